@@ -1,0 +1,283 @@
+# The clauses of the four contracts. Ids are public: reports and baselines use them.
+
+- topic: Exports
+  clauses:
+    - id: exports.required
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: The library exports the functions that every port of the API has.
+    - id: exports.usual
+      levels: { should: [starboard, malloc] }
+      text: The library exports the other functions that ports of the API usually have.
+
+- topic: Blocks
+  clauses:
+    - id: block.usable
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: Every requested byte can be written and read back. A block that starts in a lent arena ends in it.
+    - id: block.disjoint
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: Live blocks and mappings never overlap.
+    - id: block.stable
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: No call changes the bytes of a live block.
+    - id: block.aligned
+      levels: { must: [starboard, malloc] }
+      text: A block is aligned for any object that fits in it.
+    - id: block.aligned-always
+      levels: { should: [starboard, malloc, libheap] }
+      text: Even a tiny block has the full alignment (libheap's is 4 bytes).
+
+- topic: Allocate and free
+  clauses:
+    - id: alloc.succeeds
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: A fresh process serves modest requests, of up to 1 MiB each and 16 MiB in all, within the limits of its heap.
+    - id: alloc.impossible
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: A size that the address space or a fixed heap cannot hold gives NULL, and no crash, exit or hang.
+    - id: alloc.exhaustion
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: When memory runs out, calls give NULL and live blocks stay whole. Once all are freed, such blocks can be had again.
+    - id: alloc.zero
+      levels: { must: [starboard, malloc, mem], note: [libheap] }
+      text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed. MemAllocator gives NULL.
+    - id: free.null
+      levels: { must: [starboard, malloc, libheap] }
+      text: Freeing NULL does nothing (libheap gives SCE_OK).
+    - id: free.reuse
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: Freed memory becomes available again, so the footprint of a repeated cycle levels off.
+    - id: free.returns-to-system
+      levels: { note: [malloc] }
+      text: Whether a large block goes back to the system when it is freed.
+
+- topic: Threads
+  clauses:
+    - id: threads.safe
+      levels: { must: [starboard, malloc, libheap] }
+      text: Several threads may call at once, and any thread may free a block, also after the one that made it has ended.
+    - id: threads.fork
+      levels: { should: [malloc] }
+      text: A child that is forked while other threads allocate can allocate.
+
+- topic: Reallocate
+  clauses:
+    - id: realloc.keeps-contents
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: The bytes up to the smaller of the two sizes survive, and the old space of a moved block is freed.
+    - id: realloc.null
+      levels: { must: [starboard, malloc, libheap] }
+      text: Reallocating NULL allocates.
+    - id: realloc.failure-intact
+      levels: { must: [starboard, malloc, libheap] }
+      text: A failed reallocation gives NULL and leaves the block allocated and unchanged.
+    - id: realloc.failure-frees
+      levels: { must: [mem] }
+      text: A failed reallocation gives NULL and frees the block.
+    - id: realloc.zero
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: Reallocating to size 0 gives NULL or a unique pointer (libheap and MemAllocator give NULL) and frees the block (Starboard may keep it).
+    - id: realloc.shrink-in-place
+      levels: { should: [libheap] }
+      text: A block moves only to grow or to meet an alignment.
+
+- topic: Alignment
+  clauses:
+    - id: aligned.address
+      levels: { must: [starboard, malloc, libheap] }
+      text: An aligned allocation is a multiple of its alignment, at size 0 and after a reallocation with options too.
+    - id: aligned.accepted
+      levels: { must: [starboard, malloc], should: [libheap] }
+      text: Alignments that are powers of two up to 4096 succeed. Larger ones give NULL or an aligned block.
+    - id: valloc.page
+      levels: { must: [malloc] }
+      text: valloc gives page-aligned blocks, and is otherwise as malloc.
+
+- topic: Calloc and errno
+  clauses:
+    - id: calloc.zeroed
+      levels: { must: [starboard, malloc] }
+      text: Calloc gives zeroes, also where the memory was used before.
+    - id: calloc.overflow
+      levels: { must: [malloc], should: [starboard] }
+      text: Calloc gives NULL for a product that overflows.
+    - id: errno.on-failure
+      levels: { must: [malloc] }
+      text: A failed malloc, calloc or realloc sets errno to ENOMEM or EAGAIN.
+    - id: errno.on-aligned-failure
+      levels: { should: [malloc] }
+      text: A failed memalign, valloc or aligned_alloc sets errno to ENOMEM or EAGAIN.
+    - id: errno.free-preserves
+      levels: { must: [malloc] }
+      text: free leaves errno as it was.
+
+- topic: POSIX extensions
+  clauses:
+    - id: posix.memalign
+      levels: { must: [malloc] }
+      text: posix_memalign gives 0 and an aligned block, EINVAL for an alignment that is no power-of-two multiple of a pointer's size, and ENOMEM on failure.
+    - id: posix.aligned-alloc
+      levels: { must: [malloc] }
+      text: aligned_alloc gives an aligned block for a size that is a multiple of the alignment.
+    - id: posix.reallocarray
+      levels: { must: [malloc] }
+      text: reallocarray is as realloc. A product that overflows fails with ENOMEM and keeps the block.
+    - id: posix.usable-size
+      levels: { should: [malloc] }
+      text: malloc_usable_size is at least the request, and all of it is usable.
+
+- topic: Starboard's common layer
+  clauses:
+    - id: checked.aborts
+      levels: { must: [starboard] }
+      text: A checked function ends the process when it fails, with SIGABRT, SIGILL or SIGTRAP. NULL for size 0 is no failure.
+    - id: client.returns-null
+      levels: { should: [starboard] }
+      text: Client functions give NULL on failure. Cobalt's default build aborts instead (abort_on_allocation_failure).
+    - id: tracker.reports
+      levels: { should: [starboard] }
+      text: A reporter hears of client calls, Map and Unmap with their pointer and size, and of no unchecked or checked call.
+    - id: helpers.results
+      levels: { must: [starboard] }
+      text: IsAligned, IsZero and AlignToPageSize answer as named.
+
+- topic: Map
+  clauses:
+    - id: map.usable
+      levels: { must: [starboard] }
+      text: A mapping is page-aligned and covers its size rounded up to whole pages.
+    - id: map.failure
+      levels: { must: [starboard] }
+      text: An impossible or negative size gives SB_MEMORY_MAP_FAILED.
+    - id: map.zero
+      levels: { should: [starboard] }
+      text: Mapping 0 bytes fails.
+    - id: map.protection
+      levels: { must: [starboard] }
+      text: A mapping has the rights that were asked for, and no write or execute right beyond them.
+    - id: map.no-exec
+      levels: { must: [starboard] }
+      text: From Starboard 10, Map fails for every flag set with Exec.
+    - id: map.exec
+      levels: { must: [starboard] }
+      text: Up to Starboard 9, Map with Exec fails or gives memory whose code runs.
+    - id: map.reserved
+      levels: { must: [starboard] }
+      text: From Starboard 10, Map with flags 0 succeeds, nothing in it is accessible, and Protect opens it later.
+    - id: map.reserved-is-free
+      levels: { should: [starboard] }
+      text: Reserved space counts against no memory budget.
+    - id: map.name
+      levels: { must: [starboard] }
+      text: Map accepts names of up to 32 bytes.
+    - id: map.zeroed
+      levels: { note: [starboard] }
+      text: Whether fresh pages are zero.
+
+- topic: Unmap
+  clauses:
+    - id: unmap.revokes
+      levels: { must: [starboard] }
+      text: Unmapping a mapping gives true, and none of the range can then be read or written.
+    - id: unmap.exact
+      levels: { must: [starboard] }
+      text: Pages outside an unmapped range keep their rights and contents.
+    - id: unmap.spanning
+      levels: { must: [starboard] }
+      text: One call frees adjacent regions from separate Map calls.
+    - id: unmap.partial
+      levels: { should: [starboard] }
+      text: Part of a mapping can be unmapped.
+    - id: unmap.releases
+      levels: { should: [starboard] }
+      text: Unmap gives the address space back.
+
+- topic: Protect and Flush
+  clauses:
+    - id: protect.applies
+      levels: { must: [starboard] }
+      text: Among Reserved, Read and ReadWrite, Protect gives true and every page of the range has exactly the new rights.
+    - id: protect.exact
+      levels: { must: [starboard] }
+      text: Protect leaves contents and neighbouring pages unchanged.
+    - id: protect.exec
+      levels: { must: [starboard] }
+      text: Where Protect gives true for Exec, code that was written and flushed there runs.
+    - id: flush.code
+      levels: { must: [starboard] }
+      text: After a rewrite and a Flush the new code runs. A flushed range keeps its contents.
+    - id: flush.any-address
+      levels: { should: [starboard] }
+      text: A flushed range need not be page-aligned.
+
+- topic: Stack
+  clauses:
+    - id: stack.bounds
+      levels: { must: [starboard] }
+      text: GetStackBounds gives the calling thread's lowest stack byte and one past its highest, the same at every depth.
+
+- topic: Bytes
+  clauses:
+    - id: bytes.copy
+      levels: { must: [starboard] }
+      text: Copy is as memcpy, and returns the destination.
+    - id: bytes.move
+      levels: { must: [starboard] }
+      text: Move is as memmove for any overlap, and returns the destination.
+    - id: bytes.set
+      levels: { must: [starboard] }
+      text: Set is as memset with the value's low 8 bits, and returns the destination.
+    - id: bytes.compare
+      levels: { must: [starboard] }
+      text: Compare has the sign of memcmp.
+    - id: bytes.compare-unit
+      levels: { should: [starboard] }
+      text: Compare gives exactly -1, 0 or 1.
+    - id: bytes.find
+      levels: { must: [starboard] }
+      text: FindByte gives the first match of the value's low 8 bits, or NULL.
+    - id: bytes.bounds
+      levels: { must: [starboard] }
+      text: A byte function writes nothing outside its ranges, and reads no page outside them.
+
+- topic: Heaps
+  clauses:
+    - id: libheap.create
+      levels: { must: [libheap] }
+      text: CreateHeap gives a heap of at least heapblocksize bytes, overhead included, or NULL on failure. Names need not differ.
+    - id: libheap.fixed
+      levels: { must: [libheap] }
+      text: Without AUTO_EXTEND a heap never grows, and a full heap gives NULL.
+    - id: libheap.auto-extend
+      levels: { must: [libheap] }
+      text: With AUTO_EXTEND a heap grows as often as needed, also for a block larger than heapblocksize.
+    - id: libheap.independent
+      levels: { must: [libheap] }
+      text: Filling or deleting one heap does not affect another.
+    - id: libheap.delete
+      levels: { must: [libheap] }
+      text: DeleteHeap gives SCE_OK, with live blocks too, and returns all of the heap's memory to the system.
+    - id: libheap.free
+      levels: { must: [libheap] }
+      text: Freeing a live block gives SCE_OK.
+    - id: libheap.invalid-id
+      levels: { must: [libheap] }
+      text: A bad heap handle gives INVALID_ID, and NULL from the allocating calls.
+    - id: libheap.invalid-pointer
+      levels: { must: [libheap] }
+      text: Freeing a pointer from outside the heap gives INVALID_POINTER and harms nothing.
+
+- topic: Heap accounting
+  clauses:
+    - id: libheap.free-size
+      levels: { must: [libheap] }
+      text: GetTotalFreeSize is the sum of all free areas. On a fixed heap it falls by at least what is allocated, and recovers when that is freed.
+    - id: libheap.mallinfo
+      levels: { must: [libheap] }
+      text: GetMallinfo writes its ten fields and nothing more, and they describe the heap. ordblks counts live blocks.
+    - id: libheap.is-allocated
+      levels: { must: [libheap] }
+      text: IsAllocatedHeapMemory gives 1 for a live block of the heap, and 0 or INVALID_POINTER for anything outside it.
+    - id: libheap.is-allocated-elsewhere
+      levels: { should: [libheap] }
+      text: IsAllocatedHeapMemory gives 0 for a live block of another heap.
