@@ -1,0 +1,180 @@
+//! Known failures, so that a run fails only on something new.
+
+use crate::{CaseResult, Failure, Run, Status, plain, words};
+use indexmap::IndexSet;
+use sbconform_cases::Clause;
+use serde::{Deserialize, Deserializer, Serialize, de};
+use std::collections::{BTreeMap, HashSet};
+use std::fmt;
+
+/// The version of the baseline format that this release writes.
+const VERSION: u64 = 1;
+
+/// The violations that a port is known to have.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Baseline {
+    #[serde(deserialize_with = "readable_version")]
+    version: u64,
+    #[serde(default)]
+    known: Vec<Entry>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    case: String,
+    clause: Clause,
+    kind: Violation,
+    /// Left out for a race, and for a case without parameters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rows: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Violation {
+    Fail,
+    Timeout,
+    Crash,
+}
+
+impl Violation {
+    fn of(status: Status) -> Option<Violation> {
+        match status {
+            Status::Pass | Status::Skip | Status::Warn => None,
+            Status::Fail => Some(Violation::Fail),
+            Status::Timeout => Some(Violation::Timeout),
+            Status::Crash => Some(Violation::Crash),
+        }
+    }
+}
+
+impl Baseline {
+    /// Records every violation of `run`. Warnings fail nothing, so they need no entry.
+    pub fn of(run: &Run) -> Baseline {
+        let mut found: BTreeMap<_, IndexSet<&String>> = BTreeMap::new();
+        for (result, failure) in run.failures() {
+            let clause = failure.clause.parse::<Clause>();
+            if let (Ok(clause), Some(kind)) = (clause, Violation::of(failure.status)) {
+                let rows = found.entry((&result.case, clause, kind)).or_default();
+                if !result.is_racy(&failure.clause) {
+                    rows.extend(&failure.rows);
+                }
+            }
+        }
+        let entries = found.into_iter().map(|((case, clause, kind), rows)| {
+            let labelled = rows.iter().any(|row| !row.is_empty());
+            let rows = if labelled { rows.into_iter().cloned().collect() } else { Vec::new() };
+            Entry { case: case.clone(), clause, kind, rows }
+        });
+        Baseline { version: VERSION, known: entries.collect() }
+    }
+
+    /// Marks the failures of `run` that are known, and lists the entries that no longer fail.
+    ///
+    /// Where only some rows of a failure are new, they move to the front and a warning names them.
+    pub fn apply(&self, run: &mut Run) {
+        run.stale.clear();
+        for result in &mut run.results {
+            let entries: Vec<_> = self.known.iter().filter(|it| it.case == result.case).collect();
+            for index in 0..result.failures.len() {
+                let racy = result.is_racy(&result.failures[index].clause);
+                let failure = &mut result.failures[index];
+                if let Some(new_rows) = mark_known(failure, &entries, racy) {
+                    run.warnings
+                        .push(format!("{} is known to fail, but not in {new_rows}", result.case));
+                }
+            }
+            for entry in entries {
+                match entry.standing(result) {
+                    Standing::Needed => {}
+                    Standing::Stale(line) => run.stale.push(line),
+                    Standing::InDoubt(line) => run.warnings.push(line),
+                }
+            }
+        }
+    }
+}
+
+/// Sets `failure.known`. If only some of its rows are new, names those.
+fn mark_known(failure: &mut Failure, entries: &[&Entry], racy: bool) -> Option<String> {
+    let mut entries = entries.iter().filter(|entry| entry.clause.id() == failure.clause);
+    if racy {
+        failure.known = entries.next().is_some();
+        return None;
+    }
+    // A warning has no kind: it is how an entry written with --strict shows without it.
+    let kind = Violation::of(failure.status);
+    let alike = entries.filter(|entry| kind.is_none_or(|kind| kind == entry.kind));
+    let known_rows: HashSet<&str> = alike.flat_map(|entry| entry.rows()).collect();
+
+    failure.rows.sort_by_key(|row| known_rows.contains(row.as_str()));
+    let new = failure.rows.partition_point(|row| !known_rows.contains(row.as_str()));
+    failure.known = new == 0 && !known_rows.is_empty();
+    (new > 0 && !known_rows.is_empty()).then(|| words::rows(&failure.rows[..new]))
+}
+
+/// Whether an entry still earns its place.
+enum Standing {
+    Needed,
+    Stale(String),
+    /// It did not fail, but the run cannot show that it is fixed.
+    InDoubt(String),
+}
+
+impl Entry {
+    fn rows(&self) -> Vec<&str> {
+        if self.rows.is_empty() { vec![""] } else { self.rows.iter().map(String::as_str).collect() }
+    }
+
+    fn standing(&self, result: &CaseResult) -> Standing {
+        // Another clause's violation ends a row early, and may hide this one.
+        let failing: HashSet<&str> = (result.failures.iter())
+            .filter(|failure| failure.clause == self.clause.id() || failure.status.is_violation())
+            .flat_map(|failure| failure.rows.iter().map(String::as_str))
+            .collect();
+        let (left, gone): (Vec<_>, Vec<_>) =
+            self.rows().into_iter().partition(|row| failing.contains(row));
+
+        let name = format!("{} ({})", plain(&self.case, 200), self.clause);
+        let doubt = if result.is_racy(self.clause.id()) {
+            Some("a race need not show on every run")
+        } else {
+            (result.rows.skipped > 0).then_some("some rows of its case were skipped")
+        };
+        match doubt {
+            _ if gone.is_empty() || result.status == Status::Skip => Standing::Needed,
+            Some(_) if !failing.is_empty() => Standing::Needed,
+            Some(doubt) => Standing::InDoubt(format!(
+                "the baseline's {name} did not fail, but {doubt}; remove it if it is fixed"
+            )),
+            None if left.is_empty() => Standing::Stale(format!("{name} no longer fails")),
+            None => Standing::Stale(format!("{name} no longer fails in {}", words::rows(&gone))),
+        }
+    }
+}
+
+fn readable_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    // An error raised inside a visitor keeps its line.
+    struct Version;
+    impl de::Visitor<'_> for Version {
+        type Value = u64;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a version number, from 1")
+        }
+
+        fn visit_u64<E: de::Error>(self, version: u64) -> Result<u64, E> {
+            match version {
+                0 => Err(E::invalid_value(de::Unexpected::Unsigned(0), &self)),
+                1..=VERSION => Ok(version),
+                _ => Err(E::custom(format!(
+                    "upgrade sbconform: it reads baselines up to version {VERSION}, \
+                     and this one has version {version}"
+                ))),
+            }
+        }
+    }
+    deserializer.deserialize_u64(Version)
+}

@@ -1,0 +1,240 @@
+//! One page that needs no other file. It reads in full without its script, which only filters.
+
+use crate::Api;
+use crate::view::{Breach, Entry, Item, List, Mark, Matrix, Standing, Table, View, grouped};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use std::collections::HashSet;
+
+/// The page loads nothing, even if markup should ever get into it.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+/// More names than this are folded away.
+const MOST_OPEN_NAMES: usize = 6;
+
+pub fn report(view: &View) -> String {
+    let title = format!("{}: {}", view.headline.word, view.title());
+    let mut linked = HashSet::new();
+    page(
+        &title,
+        html! {
+            header {
+                p.command { (view.title()) }
+                div.verdict.(view.headline.tone.word()) {
+                    h1 { span.word { (view.headline.word) } " " span.claim { (view.headline.claim) } }
+                    (scope(view))
+                }
+            }
+            (filter())
+            @if !view.breaches.is_empty() {
+                section data-group {
+                    h2 { "Failures" }
+                    @for it in &view.breaches { (breach(it, linked.insert((it.api, it.clause)))) }
+                }
+            }
+            @for (api, clauses) in grouped(view.clauses.iter().map(|clause| (clause.api, clause))) {
+                (clauses_by_topic(api, &clauses))
+            }
+            @for it in view.lists() { (list(&it)) }
+            @for it in view.exercised() { (table(&it)) }
+            section { h2 { "Evidence" } (facts(&view.evidence())) }
+        },
+    )
+}
+
+pub fn matrix(matrix: &Matrix) -> String {
+    page(
+        &matrix.title(),
+        html! {
+            header {
+                h1.title { (matrix.title()) }
+                div.ports {
+                    @for (label, view) in &matrix.ports {
+                        div.verdict.(view.headline.tone.word()) {
+                            h2 { span.word { (view.headline.word) } " " span.claim { (label) } }
+                            (scope(view))
+                            details { summary { "Evidence" } (facts(&view.evidence())) }
+                        }
+                    }
+                }
+            }
+            (filter())
+            @for it in &matrix.changes { (list(it)) }
+            @for it in &matrix.tables { (table(it)) }
+        },
+    )
+}
+
+fn page(title: &str, content: Markup) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                title { (title) }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                main { (content) }
+                script { (PreEscaped(include_str!("page.js"))) }
+            }
+        }
+        "\n"
+    };
+    page.into_string()
+}
+
+/// How far a verdict reaches: the count of clauses, its limits and the warnings.
+fn scope(view: &View) -> Markup {
+    let tally = &view.headline.tally;
+    html! {
+        @if !tally.is_empty() {
+            div.bar aria-hidden="true" {
+                @for (mark, count) in tally { span.(mark.word()) style={ "flex-grow:" (count) } {} }
+            }
+            p.tally {
+                "Clauses: "
+                @for (mark, count) in tally { span.mark.(mark.word()) { (count) " " (mark.word()) } " " }
+            }
+        }
+        @if let Some(caveat) = view.headline.caveat() { p.caveat { (caveat) } }
+        @for warning in &view.run.warnings { p { b { "Warning: " } (warning) } }
+    }
+}
+
+fn filter() -> Markup {
+    html! {
+        search #filter hidden {
+            input #words type="search" placeholder="Filter by clause, case or text" aria-label="Filter";
+            label { input #problems type="checkbox"; "Problems only" }
+        }
+        p #nothing hidden role="status" { "Nothing matches the filter." }
+    }
+}
+
+fn badge(mark: Mark) -> Markup {
+    html! { span.mark.(mark.word()) { (mark.word()) } }
+}
+
+fn anchor(api: Api, clause: &str) -> String {
+    format!("{api}:{clause}")
+}
+
+/// A clause links to the first of its breaches, for which `is_target` is set.
+fn breach(breach: &Breach, is_target: bool) -> Markup {
+    html! {
+        div id=[is_target.then(|| anchor(breach.api, breach.clause))] {
+            @for (index, entry) in breach.entries.iter().enumerate() {
+                (failure(entry, index == 0 && !breach.leading().is_empty()))
+            }
+        }
+    }
+}
+
+fn failure(entry: &Entry, open: bool) -> Markup {
+    let (failure, trace) = (entry.failure, entry.trace());
+    html! {
+        details.failure data-item data-problem open[open] {
+            summary { (badge(entry.mark())) " " code.case { (entry.result.case) } " " code.quiet { (entry.clause()) } }
+            p { (entry.requirement) " " span.quiet { (entry.result.about) } }
+            @if !trace.is_empty() { pre { (trace.join("\n")) } }
+            (facts(&entry.findings()))
+            @if !failure.output.is_empty() { h3 { "What the port printed" } pre { (failure.output) } }
+            @if !failure.rerun.is_empty() { h3 { "Rerun" } pre.copy { (failure.rerun) } }
+            @if let Some(source) = &failure.reproducer {
+                details.source { summary { "C reproducer" } pre.copy { (source) } }
+            }
+        }
+    }
+}
+
+fn clauses_by_topic(api: Api, clauses: &[&Standing]) -> Markup {
+    html! {
+        section data-group {
+            h2 { "Clauses of " (api) }
+            @for (topic, clauses) in grouped(clauses.iter().map(|clause| (clause.topic, clause))) {
+                div data-group {
+                    h3.topic { (topic) }
+                    @for it in clauses { (clause(it)) }
+                }
+            }
+        }
+    }
+}
+
+fn clause(clause: &Standing) -> Markup {
+    let broken = clause.mark >= Mark::Warn;
+    html! {
+        div.clause data-item={ (clause.api) " " (clause.topic) } data-problem[broken] {
+            (badge(clause.mark)) " "
+            span {
+                @if broken {
+                    a href={ "#" (anchor(clause.api, clause.id)) } { code { (clause.id) } }
+                } @else {
+                    code { (clause.id) }
+                }
+                " " small.quiet { (clause.level) }
+            }
+            " "
+            p {
+                (clause.text)
+                @if let Some(gap) = clause.gap { " " span.reason { "Skipped: " (gap.reason()) } }
+            }
+        }
+    }
+}
+
+fn list(list: &List) -> Markup {
+    html! {
+        section data-group {
+            h2 { (list.title) }
+            ul { @for it in &list.items { li data-item data-problem[list.problems] { (item(it)) } } }
+        }
+    }
+}
+
+fn item(item: &Item) -> Markup {
+    let names = html! { p.names.quiet { code { (item.names.join(", ")) } } };
+    html! {
+        (item.text) " "
+        @if item.names.len() > MOST_OPEN_NAMES {
+            details { summary.quiet { "All " (item.names.len()) } (names) }
+        } @else if !item.names.is_empty() {
+            (names)
+        }
+        @if !item.code.is_empty() { pre { (item.code.join("\n")) } }
+    }
+}
+
+fn table(table: &Table) -> Markup {
+    html! {
+        section data-group {
+            h2 { (table.title) }
+            div.scrolls tabindex="0" {
+                table.numeric[table.numeric] {
+                    thead { tr { @for title in &table.head { th scope="col" { (title) } } } }
+                    tbody {
+                        @for (name, cells) in &table.rows {
+                            tr data-item data-problem[cells.iter().any(|it| it.mark >= Some(Mark::Warn))] {
+                                th scope="row" { code { (name) } " " }
+                                @for cell in cells {
+                                    td {
+                                        @match cell.mark {
+                                            Some(mark) => span.mark.(mark.word()) { (cell.text) },
+                                            None => (cell.text),
+                                        }
+                                        " "
+                                    }
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn facts(facts: &[(&str, String)]) -> Markup {
+    html! { dl { @for (label, value) in facts { dt { (label) } " " dd { (value) } " " } } }
+}

@@ -1,0 +1,53 @@
+//! The formats. Each lays out a [`View`] or a [`Matrix`], and escapes what its syntax needs.
+
+mod html;
+mod junit;
+mod markdown;
+mod terminal;
+
+use crate::plain::plain_run;
+use crate::view::{Matrix, View};
+use crate::{Error, Run};
+
+/// A form of report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// Text for a terminal or a log, with the verdict last.
+    Terminal {
+        /// Whether to use ANSI colours.
+        color: bool,
+    },
+    /// The saved run, from which every other format can be made.
+    Json,
+    /// JUnit XML for a CI server.
+    Junit,
+    /// One self-contained page.
+    Html,
+    /// A summary that fits in a pull request comment.
+    Markdown,
+}
+
+/// Renders the report of one run, or the matrix of several. [`merge`](crate::merge) shards first.
+///
+/// Nothing in the runs is trusted: every string is made plain and escaped here.
+pub fn render(runs: &[Run], format: Format) -> Result<String, Error> {
+    let runs = runs.iter().map(plain_run).collect::<Result<Vec<_>, _>>()?;
+    let views: Vec<_> = runs.iter().map(View::of).collect();
+    Ok(match (format, views.as_slice()) {
+        (_, []) => return Err(Error::NoRuns),
+        (Format::Json, [view]) => json(view.run)?,
+        (Format::Json, _) => return Err(Error::SeveralRunsAsJson(runs.len())),
+        (Format::Junit, _) => junit::report(&views),
+        (Format::Terminal { color }, [view]) => terminal::report(view, color),
+        (Format::Terminal { color }, _) => terminal::matrix(&Matrix::of(&views), color),
+        (Format::Html, [view]) => html::report(view),
+        (Format::Html, _) => html::matrix(&Matrix::of(&views)),
+        (Format::Markdown, [view]) => markdown::report(view),
+        (Format::Markdown, _) => markdown::matrix(&Matrix::of(&views)),
+    })
+}
+
+fn json(run: &Run) -> Result<String, Error> {
+    let json = serde_json::to_string_pretty(run);
+    json.map(|json| json + "\n").map_err(|error| Error::Damaged(error.to_string()))
+}

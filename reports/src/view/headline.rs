@@ -1,0 +1,101 @@
+//! The verdict in words, with everything that limits it.
+
+use super::clauses::{tally, tally_text};
+use super::{Mark, Standing};
+use crate::{Kind, Run, Verdict, words};
+use std::collections::BTreeMap;
+
+pub struct Headline {
+    /// `PASS`, `FAIL` and so on.
+    pub word: &'static str,
+    /// The mark whose colour it takes.
+    pub tone: Mark,
+    /// Such as `libport.so conforms`.
+    pub claim: String,
+    /// How many clauses have each mark.
+    pub tally: BTreeMap<Mark, usize>,
+    /// Why the run is no proof of full conformance, whatever its verdict.
+    pub limits: Vec<String>,
+}
+
+impl Headline {
+    pub fn of(run: &Run, clauses: &[Standing]) -> Headline {
+        let name = &run.library.name;
+        let limits = limits(run);
+        let tally = tally(clauses.iter().map(|clause| clause.mark));
+        let new = if is_baselined(run) { "new " } else { "" };
+        let (word, tone, claim) = match run.verdict() {
+            Verdict::Pass if limits.is_empty() && tally.contains_key(&Mark::Skip) => {
+                ("PASS", Mark::Pass, format!("{name} conforms in all that could be checked"))
+            }
+            Verdict::Pass if limits.is_empty() => ("PASS", Mark::Pass, format!("{name} conforms")),
+            Verdict::Pass => {
+                ("PARTIAL PASS", Mark::Exercised, format!("no {new}violation found in {name}"))
+            }
+            Verdict::Violation => {
+                let broken = tally.range(Mark::Fail..).map(|(_, clauses)| clauses).sum();
+                let broken = words::count(broken, "clause");
+                ("FAIL", Mark::Fail, format!("{name} has {new}violations of {broken}"))
+            }
+            Verdict::Stale => {
+                let claim =
+                    format!("no new violation found in {name}, but the baseline is out of date");
+                ("STALE", Mark::Warn, claim)
+            }
+            Verdict::Unjudged if run.incomplete.is_some() => {
+                ("NO VERDICT", Mark::Warn, format!("the run of {name} is incomplete"))
+            }
+            Verdict::Unjudged => {
+                ("NO VERDICT", Mark::Warn, format!("nothing of {name} could be judged"))
+            }
+        };
+        Headline { word, tone, claim, tally, limits }
+    }
+
+    /// The claim and the count of clauses.
+    pub fn sentence(&self) -> String {
+        if self.tally.is_empty() {
+            return self.claim.clone();
+        }
+        format!("{} (clauses: {})", self.claim, tally_text(&self.tally))
+    }
+
+    /// The limits as one sentence, if there are any.
+    pub fn caveat(&self) -> Option<String> {
+        let limits = self.limits.join("; ");
+        (!limits.is_empty()).then(|| format!("Not a full conformance check: {limits}."))
+    }
+}
+
+fn is_baselined(run: &Run) -> bool {
+    run.options.baseline.is_some() || run.failures().any(|(_, failure)| failure.known)
+}
+
+fn limits(run: &Run) -> Vec<String> {
+    let options = &run.options;
+    let mut limits = Vec::new();
+    if let Some(reason) = &run.incomplete {
+        limits.push(format!("incomplete ({reason})"));
+    }
+    match run.kind {
+        Kind::Check => {}
+        Kind::Replay => limits.push("only chosen cases were replayed".into()),
+        Kind::Fuzz | Kind::Diff => {
+            let programs = words::number(run.exercised.as_ref().map_or(0, |it| it.programs));
+            limits.push(format!("only generated programs ran ({programs})"));
+        }
+    }
+    if !options.filters.is_empty() {
+        limits.push(format!("filtered by {}", words::some_of(&options.filters, 8, " ")));
+    }
+    if let Some(shards) = options.shards.as_ref().filter(|_| run.lacks_shards()) {
+        let present = words::some_of(&shards.present, 8, ", ");
+        limits.push(format!("only shard {present} of {}", shards.total));
+    }
+    if is_baselined(run) {
+        let known = run.failures().filter(|(_, failure)| Mark::of(failure) == Mark::Known).count();
+        let file = options.baseline.as_ref().map(|file| format!(" {file}")).unwrap_or_default();
+        limits.push(format!("the baseline{file} excuses {}", words::count(known, "failure")));
+    }
+    limits
+}
