@@ -83,7 +83,7 @@ impl Baseline {
                 let failure = &mut result.failures[index];
                 if let Some(new_rows) = mark_known(failure, &entries, racy) {
                     run.warnings
-                        .push(format!("{} is known to fail, but not in {new_rows}", result.case));
+                        .push(format!("{} is in the baseline, but has {new_rows}", result.case));
                 }
             }
             for entry in entries {
@@ -112,7 +112,7 @@ fn mark_known(failure: &mut Failure, entries: &[&Entry], racy: bool) -> Option<S
     failure.rows.sort_by_key(|row| known_rows.contains(row.as_str()));
     let new = failure.rows.partition_point(|row| !known_rows.contains(row.as_str()));
     failure.known = new == 0 && !known_rows.is_empty();
-    (new > 0 && !known_rows.is_empty()).then(|| words::rows(&failure.rows[..new]))
+    (new > 0 && !known_rows.is_empty()).then(|| words::labels(&failure.rows[..new], "new row"))
 }
 
 /// Whether an entry still earns its place.
@@ -150,7 +150,10 @@ impl Entry {
                 "the baseline's {name} did not fail, but {doubt}; remove it if it is fixed"
             )),
             None if left.is_empty() => Standing::Stale(format!("{name} no longer fails")),
-            None => Standing::Stale(format!("{name} no longer fails in {}", words::rows(&gone))),
+            None => Standing::Stale(format!(
+                "{name} no longer fails in {}",
+                words::labels(&gone, "row")
+            )),
         }
     }
 }

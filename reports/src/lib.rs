@@ -10,6 +10,8 @@ mod merge;
 mod plain;
 mod render;
 mod run;
+#[cfg(test)]
+mod schema;
 mod verdict;
 mod view;
 mod words;

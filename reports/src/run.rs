@@ -1,5 +1,7 @@
 //! A run as it is saved: everything that any report shows.
 
+#[cfg(test)]
+use crate::schema;
 use sbconform_cases::{Api, Level};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -9,8 +11,10 @@ pub const SCHEMA: u32 = 1;
 
 /// One check, replay, fuzzing campaign or comparison of one library.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Run {
     /// The version of this format.
+    #[cfg_attr(test, schemars(range(min = 1, max = SCHEMA)))]
     pub schema: u32,
     /// The command that made the run.
     pub kind: Kind,
@@ -27,6 +31,7 @@ pub struct Run {
     /// Where the port ran.
     pub target: Target,
     /// The APIs that were judged, each with what was found, such as `version 12 (inferred)`.
+    #[cfg_attr(test, schemars(with = "BTreeMap<schema::Api, String>"))]
     pub apis: BTreeMap<Api, String>,
     /// What was asked for.
     pub options: Options,
@@ -50,6 +55,7 @@ pub struct Run {
 
 /// The command that made a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     /// The suite's cases.
@@ -65,6 +71,7 @@ pub enum Kind {
 
 /// Which library was judged.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Library {
     /// As it was named on the command line, or `reference` for the built-in one.
     pub name: String,
@@ -76,6 +83,7 @@ pub struct Library {
 
 /// The machine that a port ran on.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Target {
     /// The processor, such as `x86_64` or `arm`.
     pub arch: String,
@@ -87,6 +95,7 @@ pub struct Target {
 
 /// The options of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Options {
     /// The seed of block patterns and generated programs.
     pub seed: u64,
@@ -104,6 +113,7 @@ pub struct Options {
 
 /// Some of the parts of a split run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Shards {
     /// The parts that are here, counted from 1.
     pub present: Vec<u32>,
@@ -113,14 +123,17 @@ pub struct Shards {
 
 /// A clause as it applies to one API.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ClauseInfo {
     /// The API.
+    #[cfg_attr(test, schemars(with = "schema::Api"))]
     pub api: Api,
     /// The clause's id.
     pub id: String,
     /// The heading that it is listed under.
     pub topic: String,
     /// How binding it is.
+    #[cfg_attr(test, schemars(with = "schema::Level"))]
     pub level: Level,
     /// The requirement.
     pub text: String,
@@ -128,8 +141,10 @@ pub struct ClauseInfo {
 
 /// A choice that the contract leaves to the port.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Note {
     /// The API.
+    #[cfg_attr(test, schemars(with = "schema::Api"))]
     pub api: Api,
     /// The clause that leaves the choice.
     pub clause: String,
@@ -139,6 +154,7 @@ pub struct Note {
 
 /// How a case ended, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     /// The port kept the contract.
@@ -157,8 +173,10 @@ pub enum Status {
 
 /// The result of one case on one API.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct CaseResult {
     /// The API.
+    #[cfg_attr(test, schemars(with = "schema::Api"))]
     pub api: Api,
     /// The case's full id, such as `starboard/unmap/two-adjacent-regions`.
     pub case: String,
@@ -182,6 +200,7 @@ pub struct CaseResult {
 
 /// Counts of a case's rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Rows {
     /// Rows that ran to their end and kept the case's own clause.
     pub passed: u64,
@@ -193,6 +212,7 @@ pub struct Rows {
 
 /// The rows of one case that fail alike, and the first of them in detail.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Failure {
     /// The breached clause.
     pub clause: String,
@@ -220,6 +240,7 @@ pub struct Failure {
 
 /// One call of a trace.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct TraceLine {
     /// Such as `a = SbMemoryMap(4096, ReadWrite)`, or a remark such as `... 40 earlier calls`.
     pub call: String,
@@ -229,19 +250,23 @@ pub struct TraceLine {
 
 /// What generated programs reached.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Exercised {
     /// How many programs ran.
     pub programs: u64,
     /// Calls for each function, by its name.
     pub calls: BTreeMap<String, u64>,
     /// Checks for each clause, by its id. A clause that is absent was never checked.
+    #[cfg_attr(test, schemars(with = "BTreeMap<schema::Api, BTreeMap<String, u64>>"))]
     pub checks: BTreeMap<Api, BTreeMap<String, u64>>,
 }
 
 /// A way in which two conforming libraries differ.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Difference {
     /// The API.
+    #[cfg_attr(test, schemars(with = "schema::Api"))]
     pub api: Api,
     /// What differs, such as `zero size`.
     pub topic: String,

@@ -25,8 +25,8 @@ pub fn some_of(items: &[impl Display], most: usize, separator: &str) -> String {
 }
 
 /// `2 rows: size=1; size=2`.
-pub fn rows(labels: &[impl Display]) -> String {
-    format!("{}: {}", count(labels.len(), "row"), some_of(labels, 3, "; "))
+pub fn labels(labels: &[impl Display], noun: &str) -> String {
+    format!("{}: {}", count(labels.len(), noun), some_of(labels, 3, "; "))
 }
 
 /// `1.4 s`, `20 min`, `8.0 h`.

@@ -114,7 +114,7 @@ impl Entry<'_> {
         let mut findings =
             vec![("expected", failure.expected.clone()), ("actual", failure.actual.clone())];
         if failure.rows.iter().any(|row| !row.is_empty()) {
-            findings.push(("in", words::rows(&failure.rows)));
+            findings.push(("in", words::labels(&failure.rows, "row")));
         }
         if failure.unconfirmed {
             findings
