@@ -1,7 +1,8 @@
 //! One page that needs no other file. It reads in full without its script, which only filters.
 
 use crate::Api;
-use crate::view::{Breach, Entry, Item, List, Mark, Matrix, Standing, Table, View, grouped};
+use crate::view::{Breach, Cell, Entry, Item, List, Mark, Matrix, Standing, Table, View, grouped};
+use crate::words::some_of;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use std::collections::HashSet;
 
@@ -9,6 +10,7 @@ use std::collections::HashSet;
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 /// More names than this are folded away.
 const MOST_OPEN_NAMES: usize = 6;
+const MOST_ROWS: usize = 200;
 
 pub fn report(view: &View) -> String {
     let title = format!("{}: {}", view.headline.word, view.title());
@@ -19,7 +21,7 @@ pub fn report(view: &View) -> String {
             header {
                 p.command { (view.title()) }
                 div.verdict.(view.headline.tone.word()) {
-                    h1 { span.word { (view.headline.word) } " " span.claim { (view.headline.claim) } }
+                    h1 { (verdict(view, &view.headline.claim)) }
                     (scope(view))
                 }
             }
@@ -49,7 +51,8 @@ pub fn matrix(matrix: &Matrix) -> String {
                 div.ports {
                     @for (label, view) in &matrix.ports {
                         div.verdict.(view.headline.tone.word()) {
-                            h2 { span.word { (view.headline.word) } " " span.claim { (label) } }
+                            h2 { (verdict(view, label)) }
+                        p.quiet { (view.run.target.arch) ", " (view.run.started) }
                             (scope(view))
                             details { summary { "Evidence" } (facts(&view.evidence())) }
                         }
@@ -84,6 +87,10 @@ fn page(title: &str, content: Markup) -> String {
     page.into_string()
 }
 
+fn verdict(view: &View, claim: &str) -> Markup {
+    html! { span.word { (view.headline.word) } " " span.claim { (claim) } }
+}
+
 /// How far a verdict reaches: the count of clauses, its limits and the warnings.
 fn scope(view: &View) -> Markup {
     let tally = &view.headline.tally;
@@ -94,7 +101,9 @@ fn scope(view: &View) -> Markup {
             }
             p.tally {
                 "Clauses: "
-                @for (mark, count) in tally { span.mark.(mark.word()) { (count) " " (mark.word()) } " " }
+                @for (mark, count) in tally {
+                    span.mark.(mark.word()) { (count) " " (mark.word()) } " "
+                }
             }
         }
         @if let Some(caveat) = view.headline.caveat() { p.caveat { (caveat) } }
@@ -105,7 +114,8 @@ fn scope(view: &View) -> Markup {
 fn filter() -> Markup {
     html! {
         search #filter hidden {
-            input #words type="search" placeholder="Filter by clause, case or text" aria-label="Filter";
+            input #words type="search" placeholder="Filter"
+                aria-label="Filter by clause, case or text";
             label { input #problems type="checkbox"; "Problems only" }
         }
         p #nothing hidden role="status" { "Nothing matches the filter." }
@@ -135,14 +145,27 @@ fn failure(entry: &Entry, open: bool) -> Markup {
     let (failure, trace) = (entry.failure, entry.trace());
     html! {
         details.failure data-item data-problem open[open] {
-            summary { (badge(entry.mark())) " " code.case { (entry.result.case) } " " code.quiet { (entry.clause()) } }
+            summary {
+                (badge(entry.mark())) " "
+                code.case { (entry.result.case) } " "
+                code.quiet { (entry.clause()) }
+            }
             p { (entry.requirement) " " span.quiet { (entry.result.about) } }
             @if !trace.is_empty() { pre { (trace.join("\n")) } }
             (facts(&entry.findings()))
-            @if !failure.output.is_empty() { h3 { "What the port printed" } pre { (failure.output) } }
+            @if !failure.output.is_empty() {
+                h3 { "What the port printed" }
+                pre { (failure.output) }
+            }
             @if !failure.rerun.is_empty() { h3 { "Rerun" } pre.copy { (failure.rerun) } }
+            @if failure.rows.len() > 1 {
+                details.aside {
+                    summary { "Rows" }
+                    pre { (some_of(&failure.rows, MOST_ROWS, "\n")) }
+                }
+            }
             @if let Some(source) = &failure.reproducer {
-                details.source { summary { "C reproducer" } pre.copy { (source) } }
+                details.aside { summary { "C reproducer" } pre.copy { (source) } }
             }
         }
     }
@@ -188,7 +211,9 @@ fn list(list: &List) -> Markup {
     html! {
         section data-group {
             h2 { (list.title) }
-            ul { @for it in &list.items { li data-item data-problem[list.problems] { (item(it)) } } }
+            ul {
+                @for it in &list.items { li data-item data-problem[list.problems] { (item(it)) } }
+            }
         }
     }
 }
@@ -213,22 +238,25 @@ fn table(table: &Table) -> Markup {
             div.scrolls tabindex="0" {
                 table.numeric[table.numeric] {
                     thead { tr { @for title in &table.head { th scope="col" { (title) } } } }
-                    tbody {
-                        @for (name, cells) in &table.rows {
-                            tr data-item data-problem[cells.iter().any(|it| it.mark >= Some(Mark::Warn))] {
-                                th scope="row" { code { (name) } " " }
-                                @for cell in cells {
-                                    td {
-                                        @match cell.mark {
-                                            Some(mark) => span.mark.(mark.word()) { (cell.text) },
-                                            None => (cell.text),
-                                        }
-                                        " "
-                                    }
-                                }
-                            }
-                        }
+                    tbody { @for (name, cells) in &table.rows { (row(name, cells)) } }
+                }
+            }
+        }
+    }
+}
+
+fn row(name: &str, cells: &[Cell]) -> Markup {
+    let broken = cells.iter().any(|cell| cell.mark >= Some(Mark::Warn));
+    html! {
+        tr data-item data-problem[broken] {
+            th scope="row" { code { (name) } " " }
+            @for cell in cells {
+                td {
+                    @match cell.mark {
+                        Some(mark) => span.mark.(mark.word()) { (cell.text) },
+                        None => (cell.text),
                     }
+                    " "
                 }
             }
         }

@@ -129,13 +129,15 @@ impl Suite {
     fn xml(&self) -> Markup {
         let seconds = self.tests.iter().map(|test| test.seconds.max(0.0)).sum();
         html! {
-            testsuite name=(self.name) tests=(self.tests.len()) failures=(self.count(Outcome::Failure))
-                errors=(self.count(Outcome::Error)) skipped=(self.count(Outcome::Skipped))
-                time=(time(seconds)) {
+            testsuite name=(self.name) tests=(self.tests.len()) time=(time(seconds))
+                failures=(self.count(Outcome::Failure)) errors=(self.count(Outcome::Error))
+                skipped=(self.count(Outcome::Skipped)) {
                 "\n"
                 @if !self.properties.is_empty() {
                     properties {
-                        @for (name, value) in &self.properties { property name=(name) value=(value) {} }
+                        @for (name, value) in &self.properties {
+                            property name=(name) value=(value) {}
+                        }
                     }
                     "\n"
                 }
@@ -156,7 +158,8 @@ impl Test {
                         skipped message=(self.message) {}
                         system-out { (self.details) }
                     },
-                    Outcome::Passed => @if !self.details.is_empty() { system-out { (self.details) } },
+                    Outcome::Passed if self.details.is_empty() => {},
+                    Outcome::Passed => system-out { (self.details) },
                 }
             }
         }

@@ -23,9 +23,9 @@ function applyFilter() {
 filter.hidden = items.length === 0;
 filter.addEventListener("input", applyFilter);
 
-// Paper cannot unfold anything. Reproducers stay as the reader left them, since they are long.
+// Paper cannot unfold anything. Reproducers and lists of rows are long, so they stay as they are.
 addEventListener("beforeprint", () => {
-  const folded = all("details:not([open], .source)");
+  const folded = all("details:not([open], .aside)");
   const setOpen = (open) => folded.forEach((details) => (details.open = open));
   setOpen(true);
   addEventListener("afterprint", () => setOpen(false), { once: true });

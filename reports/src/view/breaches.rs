@@ -130,7 +130,7 @@ impl Entry<'_> {
         let mut lines: Vec<_> = self.requirement.lines().map(str::to_owned).collect();
         lines.extend(self.trace().iter().map(|line| format!("  {line}")));
         lines.extend(self.findings().iter().map(|(label, text)| labelled(label, text)));
-        // The bar keeps a port's line from passing for ours, or for a command to a CI runner.
+        // The bar keeps a port's line from passing for ours.
         let output = self.failure.output.lines().enumerate();
         lines.extend(
             output.map(|(n, line)| {

@@ -11,7 +11,7 @@ type Key<'a> = (Api, &'a str, &'a str);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum State {
-    Kept,
+    Clean,
     Unchecked,
     /// The worst status and, unless it is a race, the number of rows.
     Broken(Status, Option<usize>),
@@ -58,7 +58,7 @@ fn state(view: &View, (api, clause, case): Key) -> State {
         // Generated programs leave no result where they find nothing.
         let mut clauses = view.clauses.iter();
         let clean = clauses.any(|it| (it.api, it.id, it.outcome) == (api, clause, Mark::Exercised));
-        return if clean { State::Kept } else { State::Unchecked };
+        return if clean { State::Clean } else { State::Unchecked };
     };
     let failures = || result.failures.iter().filter(|failure| failure.clause == clause);
     match failures().map(|failure| failure.status).max() {
@@ -66,7 +66,7 @@ fn state(view: &View, (api, clause, case): Key) -> State {
             let rows: HashSet<_> = failures().flat_map(|failure| &failure.rows).collect();
             State::Broken(worst, (!result.is_racy(clause)).then_some(rows.len()))
         }
-        None if result.rows.passed > 0 => State::Kept,
+        None if result.rows.passed > 0 => State::Clean,
         None => State::Unchecked,
     }
 }
@@ -74,9 +74,9 @@ fn state(view: &View, (api, clause, case): Key) -> State {
 fn change(before: State, after: State) -> Option<Change> {
     match (before, after) {
         _ if before == after => None,
-        (State::Kept, State::Broken(..)) => Some(Change::Regressed),
+        (State::Clean, State::Broken(..)) => Some(Change::Regressed),
         (State::Broken(_, was), State::Broken(_, is)) if is > was => Some(Change::Regressed),
-        (State::Broken(..), State::Kept) => Some(Change::Fixed),
+        (State::Broken(..), State::Clean) => Some(Change::Fixed),
         _ => Some(Change::Other),
     }
 }
@@ -84,7 +84,7 @@ fn change(before: State, after: State) -> Option<Change> {
 impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            State::Kept => f.write_str("kept"),
+            State::Clean => f.write_str("clean"),
             State::Unchecked => f.write_str("not checked"),
             State::Broken(status, Some(rows @ 2..)) => {
                 write!(f, "{} in {}", Mark::from(status).word(), words::count(rows, "row"))

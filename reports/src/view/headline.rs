@@ -23,23 +23,22 @@ impl Headline {
         let name = &run.library.name;
         let limits = limits(run);
         let tally = tally(clauses.iter().map(|clause| clause.mark));
-        let new = if is_baselined(run) { "new " } else { "" };
+        let beyond = if is_baselined(run) { " beyond its baseline" } else { "" };
         let (word, tone, claim) = match run.verdict() {
             Verdict::Pass if limits.is_empty() && tally.contains_key(&Mark::Skip) => {
                 ("PASS", Mark::Pass, format!("{name} conforms in all that could be checked"))
             }
             Verdict::Pass if limits.is_empty() => ("PASS", Mark::Pass, format!("{name} conforms")),
             Verdict::Pass => {
-                ("PARTIAL PASS", Mark::Exercised, format!("no {new}violation found in {name}"))
+                ("PARTIAL PASS", Mark::Exercised, format!("no violation found in {name}{beyond}"))
             }
             Verdict::Violation => {
                 let broken = tally.range(Mark::Fail..).map(|(_, clauses)| clauses).sum();
                 let broken = words::count(broken, "clause");
-                ("FAIL", Mark::Fail, format!("{name} has {new}violations of {broken}"))
+                ("FAIL", Mark::Fail, format!("{name} breaks {broken}{beyond}"))
             }
             Verdict::Stale => {
-                let claim =
-                    format!("no new violation found in {name}, but the baseline is out of date");
+                let claim = format!("the baseline of {name} lists failures that are gone");
                 ("STALE", Mark::Warn, claim)
             }
             Verdict::Unjudged if run.incomplete.is_some() => {
@@ -90,7 +89,8 @@ fn limits(run: &Run) -> Vec<String> {
     }
     if let Some(shards) = options.shards.as_ref().filter(|_| run.lacks_shards()) {
         let present = words::some_of(&shards.present, 8, ", ");
-        limits.push(format!("only shard {present} of {}", shards.total));
+        let noun = if shards.present.len() == 1 { "shard" } else { "shards" };
+        limits.push(format!("only {noun} {present} of {}", shards.total));
     }
     if is_baselined(run) {
         let known = run.failures().filter(|(_, failure)| Mark::of(failure) == Mark::Known).count();

@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <testsuites name="sbconform" tests="12" failures="2" errors="2">
-<testsuite name="libport_so.verdict" tests="1" failures="1" errors="0" skipped="0" time="0.000">
+<testsuite name="libport_so.verdict" tests="1" time="0.000" failures="1" errors="0" skipped="0">
 <properties><property name="library" value="./libport.so"></property><property name="SHA-256" value="f8d397a33fcb9725db96501e653bf3cfa4455c5639482b9936c22b221634d659"></property><property name="build id" value="062d8a9dec0fa507d19f3b3481b4980ca139455f"></property><property name="target" value="x86_64, 64-bit, 4096-byte pages"></property><property name="starboard" value="version 12 (inferred)"></property><property name="malloc" value="6 functions"></property><property name="suite version" value="0.1.0"></property><property name="seed" value="20260301"></property><property name="options" value="--max-memory 128MiB"></property><property name="started" value="2026-03-01T10:00:00Z"></property><property name="took" value="6.4 s"></property></properties>
-<testcase classname="libport_so.verdict" name="full conformance" time="0.000"><failure message="FAIL: ./libport.so has violations of 3 clauses (clauses: 5 pass, 3 skip, 1 warn, 1 fail, 1 timeout, 1 crash)">FAIL: ./libport.so has violations of 3 clauses (clauses: 5 pass, 3 skip, 1 warn, 1 fail, 1 timeout, 1 crash)
+<testcase classname="libport_so.verdict" name="full conformance" time="0.000"><failure message="FAIL: ./libport.so breaks 3 clauses (clauses: 5 pass, 3 skip, 1 warn, 1 fail, 1 timeout, 1 crash)">FAIL: ./libport.so breaks 3 clauses (clauses: 5 pass, 3 skip, 1 warn, 1 fail, 1 timeout, 1 crash)
 warning: the client functions abort on failure, so failure paths use the unchecked ones
 
 Skipped
@@ -17,7 +17,7 @@ Skipped
 The port's choices
   - starboard map.zeroed: fresh pages are zero</failure></testcase>
 </testsuite>
-<testsuite name="libport_so.starboard" tests="4" failures="1" errors="0" skipped="0" time="0.080">
+<testsuite name="libport_so.starboard" tests="4" time="0.080" failures="1" errors="0" skipped="0">
 <testcase classname="libport_so.starboard" name="starboard/block/sizes" time="0.020"></testcase>
 <testcase classname="libport_so.starboard" name="starboard/map/fresh-pages" time="0.020"></testcase>
 <testcase classname="libport_so.starboard" name="starboard/unmap/two-adjacent-regions" time="0.020"><failure message="FAIL unmap.spanning (must): it is still readable and writable">FAIL unmap.spanning (must)
@@ -30,7 +30,7 @@ actual    it is still readable and writable
 rerun     sbconform ./libport.so --exact starboard/unmap/two-adjacent-regions</failure></testcase>
 <testcase classname="libport_so.starboard" name="starboard/unmap/neighbours" time="0.020"></testcase>
 </testsuite>
-<testsuite name="libport_so.malloc" tests="7" failures="0" errors="2" skipped="2" time="0.140">
+<testsuite name="libport_so.malloc" tests="7" time="0.140" failures="0" errors="2" skipped="2">
 <testcase classname="libport_so.malloc" name="malloc/block/sizes" time="0.020"><system-out>--max-memory rules out blocks above 128 MiB</system-out></testcase>
 <testcase classname="libport_so.malloc" name="malloc/block/tiny" time="0.020"><system-out>WARN block.aligned-always (should)
 Even a tiny block has the full alignment (libheap's is 4 bytes).

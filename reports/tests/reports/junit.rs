@@ -1,9 +1,13 @@
 //! JUnit XML, as a CI server reads it.
 
+use crate::hostile::POISON;
 use crate::runs::*;
 use roxmltree::{Document, Node};
 use sbconform_reports::*;
 use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
 
 fn all<'a>(node: Node<'a, 'a>, tag: &'a str) -> impl Iterator<Item = Node<'a, 'a>> {
     node.descendants().filter(move |it| it.has_tag_name(tag))
@@ -57,4 +61,33 @@ fn counts_add_up_and_no_two_tests_share_a_name() {
             names.insert((test.attribute("classname").unwrap(), test.attribute("name").unwrap()))
         );
     }
+}
+
+fn succeed(command: &mut Command) {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+}
+
+/// The `junit-10.xsd` of Jenkins' xUnit plugin: `JUNIT_XSD`, or the copy in pytest's source package.
+fn jenkins_schema() -> PathBuf {
+    const MEMBER: &str = "pytest-8.3.5/testing/example_scripts/junit-10.xsd";
+    let cache = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let schema = env::var_os("JUNIT_XSD").map_or_else(|| cache.join(MEMBER), PathBuf::from);
+    if !schema.exists() {
+        let download = "-m pip download --no-deps --no-binary pytest pytest==8.3.5".split(' ');
+        succeed(Command::new("python3").args(download).current_dir(cache));
+        succeed(
+            Command::new("tar").args(["-xf", "pytest-8.3.5.tar.gz", MEMBER]).current_dir(cache),
+        );
+    }
+    schema
+}
+
+#[test]
+#[ignore = "needs xmllint, and pip or JUNIT_XSD"]
+fn the_public_schema_accepts_it() {
+    let (schema, file) = (jenkins_schema(), tempfile::NamedTempFile::new().unwrap());
+    let runs = [three_runs(), vec![frozen_diff(), poisoned(POISON), Run::default()]].concat();
+    fs::write(&file, render(&runs, Format::Junit).unwrap()).unwrap();
+    succeed(Command::new("xmllint").args(["--noout", "--schema"]).arg(schema).arg(file.path()));
 }

@@ -25,13 +25,17 @@ fn assert_change(report: &str, title: &str, change: &str) {
 
 #[test]
 fn the_older_run_is_the_one_that_started_first() {
-    let kept = || one(passing("a", "free.null"));
+    let clean = || one(passing("a", "free.null"));
     assert_change(
-        &compare(kept(), broken(&[""])),
+        &compare(clean(), broken(&[""])),
         "Regressed",
-        "malloc free.null: was kept, now fail",
+        "malloc free.null: was clean, now fail",
     );
-    assert_change(&compare(broken(&[""]), kept()), "Fixed", "malloc free.null: was fail, now kept");
+    assert_change(
+        &compare(broken(&[""]), clean()),
+        "Fixed",
+        "malloc free.null: was fail, now clean",
+    );
 }
 
 #[test]
@@ -51,7 +55,7 @@ fn a_failure_that_is_no_longer_checked_is_not_fixed() {
 fn a_finding_in_a_clause_that_was_clean_is_a_regression() {
     let finding = failing("finding", "block.usable", Status::Crash, &[""]);
     let report = compare(fuzz(Vec::new()), fuzz(vec![finding]));
-    assert_change(&report, "Regressed", "malloc block.usable: was kept, now crash");
+    assert_change(&report, "Regressed", "malloc block.usable: was clean, now crash");
 }
 
 #[test]
@@ -69,7 +73,7 @@ fn a_baseline_hides_nothing_from_the_matrix() {
 fn only_runs_of_one_port_are_compared() {
     for format in [TERMINAL, Format::Html, Format::Markdown] {
         let runs = three_runs();
-        assert_has(&render(&runs, format).unwrap(), "free.null: was kept, now crash");
+        assert_has(&render(&runs, format).unwrap(), "free.null: was clean, now crash");
         let two_ports = render(&runs[1..], format).unwrap();
         assert_has(&two_ports, "Clauses of malloc");
         assert!(!two_ports.contains("Regressed"));

@@ -77,10 +77,7 @@ fn a_breach_counts_against_its_clause_whichever_case_saw_it() {
     let mut run = check(vec![passing("a", "block.usable"), cut_short]);
     run.clauses.extend(info(Api::Malloc, "valloc.page".parse().unwrap()));
 
-    assert_eq!(
-        last_line(&run),
-        "FAIL: ./libport.so has violations of 1 clause (clauses: 2 skip, 1 crash)"
-    );
+    assert_eq!(last_line(&run), "FAIL: ./libport.so breaks 1 clause (clauses: 2 skip, 1 crash)");
     let report = show(&run, TERMINAL);
     assert_has(&report, "cut short by a breach of block.usable\n      malloc free.null");
     assert_has(&report, "no case for it was run\n      malloc valloc.page");
