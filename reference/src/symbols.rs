@@ -147,7 +147,7 @@ macro_rules! define_symbol {
         /// The address of what the shared library, built as `starboard_version` and with libheap's
         /// vita numbers, exports under this C name: a function, or a `size_t` constant.
         pub fn symbol(name: &str, starboard_version: u32) -> Option<*const c_void> {
-            let reached = |version: &str| version.parse().is_ok_and(|v: u32| starboard_version >= v);
+            let reached = |text: &str| text.parse().is_ok_and(|v: u32| starboard_version >= v);
             $(if true $(&& reached($since))? $(&& !reached($removed))? {
                 match name {
                     $(stringify!($function) => {

@@ -61,7 +61,7 @@ impl<T> Lock<T> {
         // Unlike a yield, a sleep lets a holder of lower priority run. The raw call is used because
         // libc's sleeps are cancellation points, which malloc must not be.
         let pause: [libc::c_long; 2] = [0, SLEEP_NANOSECONDS];
-        // SAFETY: two longs are this call's `timespec` on every target, and the remainder may be null.
+        // SAFETY: two longs are this call's `timespec` everywhere, and the remainder may be null.
         errno::preserved(|| unsafe { libc::syscall(libc::SYS_nanosleep, &pause, 0usize) });
     }
 }

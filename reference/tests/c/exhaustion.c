@@ -32,7 +32,8 @@ static void every_size_gets_most_of_the_memory_again(int resource) {
   assert(getrlimit(resource, &before) == 0);
   limit = (struct rlimit){mapped_bytes() + HEADROOM, before.rlim_max};
   assert(setrlimit(resource, &limit) == 0);
-  for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) assert(exhaust(sizes[i]) > HEADROOM / 2);
+  for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
+    assert(exhaust(sizes[i]) > HEADROOM / 2);
   assert(setrlimit(resource, &before) == 0);
 }
 

@@ -35,9 +35,11 @@ static void churn_leaves_nothing_behind(int flags) {
     sizes[slot] = size;
     assert(info_of(heap).ordblks == live);
   }
-  for (int slot = 0; slot < SLOTS; slot++) assert(sceHeapFreeHeapMemory(heap, blocks[slot]) == SCE_OK);
+  for (int slot = 0; slot < SLOTS; slot++)
+    assert(sceHeapFreeHeapMemory(heap, blocks[slot]) == SCE_OK);
   assert(info_of(heap).uordblks == 0);
-  assert(flags || (sceHeapGetTotalFreeSize(heap) == whole && !sceHeapAllocHeapMemory(heap, whole + 1)));
+  assert(flags || sceHeapGetTotalFreeSize(heap) == whole);
+  assert(flags || !sceHeapAllocHeapMemory(heap, whole + 1));
   assert(sceHeapAllocHeapMemory(heap, whole) && sceHeapDeleteHeap(heap) == SCE_OK);
 }
 

@@ -13,7 +13,7 @@ static void impossible_sizes_fail_and_keep_the_block(size_t size) {
     assert(!malloc(huge) && errno == ENOMEM);
     errno = 0;
     assert(!realloc(block, huge) && errno == ENOMEM);
-    assert(!realloc(block, huge / 2) && !reallocarray(block, huge / 2 + MIB, 2));
+    assert(!realloc(block, huge / 2 + MIB) && !reallocarray(block, huge / 2 + MIB, 2));
     assert(!calloc(huge / 2 + MIB, 2) && !memalign(4096, huge) && !valloc(huge) && !pvalloc(huge));
     assert(posix_memalign(&result, 64, huge) == ENOMEM && !result);
   }

@@ -75,6 +75,7 @@ impl Library {
             .args(["-pthread", "-Iinclude", &format!("tests/c/{name}.c")])
             .args(flags)
             .args([&self.path, Path::new("-o"), &program]));
-        run(&mut Command::new(program));
+        // Some toolchains give the library a soname, and then the loader has to search for it.
+        run(Command::new(program).env("LD_LIBRARY_PATH", &self.folder));
     }
 }

@@ -34,8 +34,8 @@ pub unsafe extern "C" fn reallocate(memory: *mut c_void, size: usize) -> *mut c_
     if memory.is_null() {
         return allocate(size);
     }
-    // The tracker must hear that the old block is gone after the call is sure to succeed, and before
-    // another thread can be given its address. Only a copy leaves such a moment.
+    // The tracker must hear that the old block is gone after the call is sure to succeed, and
+    // before another thread can be given its address. Only a copy leaves such a moment.
     let moved = if size == 0 { ptr::null_mut() } else { malloc::malloc(size) };
     // SAFETY: `memory` is live by the caller's promise, and `moved` is null or fresh.
     unsafe {

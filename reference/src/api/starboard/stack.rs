@@ -11,7 +11,7 @@ use core::ptr;
 pub unsafe extern "C" fn get_bounds(high: *mut *mut c_void, low: *mut *mut c_void) {
     let (mut start, mut size) = (ptr::null_mut(), 0);
     let mut attributes = MaybeUninit::uninit();
-    // SAFETY: the attributes are used only once initialised, and the caller vouches for the results.
+    // SAFETY: the attributes are used only once initialised, and the caller vouches for the rest.
     unsafe {
         if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) == 0 {
             libc::pthread_attr_getstack(attributes.as_ptr(), &mut start, &mut size);
