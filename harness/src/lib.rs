@@ -1,1 +1,45 @@
-//! Crate root.
+//! A conformance suite for memory APIs: Starboard's `memory.h`, C's malloc family, libheap and
+//! MemAllocator.
+//!
+//! Most users want the `sbconform` command. To run the suite under `cargo test` or `cargo nextest`,
+//! give a test target `harness = false` and this `main`:
+//!
+//! ```no_run
+//! fn main() -> std::process::ExitCode {
+//!     sbconform::test_main(sbconform::PortSpec::library("build/libport.so"), Default::default())
+//! }
+//! ```
+//!
+//! The crate sets the global allocator, because the harness must never allocate through the port.
+//! The hidden modules are for this project's own tests, benchmarks and fuzz targets, and may change.
+
+#[doc(hidden)]
+pub mod api;
+#[doc(hidden)]
+pub mod case;
+#[doc(hidden)]
+pub mod cli;
+mod files;
+#[doc(hidden)]
+pub mod fuzz;
+#[doc(hidden)]
+pub mod oracle;
+#[doc(hidden)]
+pub mod port;
+#[doc(hidden)]
+pub mod program;
+#[doc(hidden)]
+pub mod reproducer;
+#[doc(hidden)]
+pub mod supervisor;
+mod sys;
+mod trials;
+#[doc(hidden)]
+pub mod worker;
+mod yaml;
+
+pub use api::Dialect;
+pub use port::PortSpec;
+pub use sbconform_cases::Api;
+pub use supervisor::Settings;
+pub use trials::test_main;

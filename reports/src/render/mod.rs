@@ -47,6 +47,11 @@ pub fn render(runs: &[Run], format: Format) -> Result<String, Error> {
     })
 }
 
+/// The failures of a run as a terminal shows them, without the summary and the verdict.
+pub fn render_failures(run: &Run) -> Result<String, Error> {
+    Ok(terminal::failures(&View::of(&plain_run(run)?)))
+}
+
 fn json(run: &Run) -> Result<String, Error> {
     let json = serde_json::to_string_pretty(run);
     json.map(|json| json + "\n").map_err(|error| Error::Damaged(error.to_string()))

@@ -27,6 +27,12 @@ pub fn report(view: &View, color: bool) -> String {
     screen.text
 }
 
+pub fn failures(view: &View) -> String {
+    let mut screen = Screen { text: String::new(), color: false };
+    view.breaches.iter().for_each(|breach| screen.breach(breach));
+    screen.text
+}
+
 pub fn matrix(matrix: &Matrix, color: bool) -> String {
     let mut screen = Screen { text: String::new(), color };
     screen.line(&screen.paint(&matrix.title(), BOLD));

@@ -1,0 +1,108 @@
+- case: alloc/modest-sizes
+  clause: alloc.succeeds
+  about: Asks each entry point for sizes up to 1 MiB.
+  for: { size: [1, 8, 100, 1000, 4096, 10000, 100000, 1MiB] }
+  steps:
+    - p = any(size)
+
+- case: alloc/modest-total
+  clause: alloc.succeeds
+  about: Keeps nearly 16 MiB live, in blocks of one size.
+  families: [unchecked, malloc, extending, mem]
+  for: { size: [16KiB, 1MiB] }
+  steps:
+    - repeat i < 15MiB / size:
+        - p[i] = alloc(size)
+
+- case: alloc/under-size-max
+  clause: alloc.impossible
+  about: Asks for each size just under the largest, where adding a header or rounding up wraps.
+  steps:
+    - repeat i < 160:
+        - any(SIZE_MAX - i) -> null
+
+- case: alloc/pages-under-size-max
+  clause: alloc.impossible
+  about: Asks for sizes that wrap when they are rounded up to pages or to larger chunks.
+  for: { power: [8..23] }
+  steps:
+    - repeat i < 12:
+        - any(SIZE_MAX + 1 - (1 << power) + 8 * (i - 9)) -> null
+    - any(SIZE_MAX - (1 << power)) -> null
+
+- case: alloc/high-bits
+  clause: alloc.impossible
+  about: Asks for sizes that look small once their high bits are lost, or that turn negative.
+  apis: [starboard, malloc, mem]
+  for: { base: [1 << 57, 1 << 62, 1 << 63, 3 << 62, (1 << 64) - 4GiB], by: [-4096, -32, -1, 0, 1, 16, 1000, 1MiB] }
+  steps:
+    - any(base + by) -> null
+
+- case: alloc/beyond-the-heap
+  clause: alloc.impossible
+  about: Asks a fixed heap for more than it holds, also for sizes that are negative as an int.
+  apis: [libheap]
+  families: [fixed]
+  for: { base: [64MiB, 1GiB, 2GiB, 3GiB], by: [-64, -16, -8, -1, 0, 1, 16] }
+  steps:
+    - any(base + by) -> null
+
+- case: alloc/aligned-under-size-max
+  clause: alloc.impossible
+  about: Asks for sizes that wrap when room for the alignment is added.
+  apis: [starboard, malloc, libheap]
+  for: { power: [3..12, 16, 20] }
+  steps:
+    - repeat i < 40:
+        - aligned(1 << power, SIZE_MAX - i * (1 << power) / 16) -> null
+        - aligned(1 << power, SIZE_MAX - (1 << power) - 4 * i) -> null
+
+- case: alloc/resize-under-size-max
+  clause: alloc.impossible
+  about: Reallocates small and large blocks to each size just under the largest.
+  for: { size: [1, 100, 5000, 300000] }
+  steps:
+    - repeat i < 40:
+        - p = alloc(size)
+        - realloc(p, SIZE_MAX - i * i * i / 8 - i) -> null
+        - free(p)
+
+- case: alloc/exhaustion
+  clause: alloc.exhaustion
+  about: Takes blocks until none is left, frees them all, and takes them again.
+  for: { size: [24, 1000, 40000, 1MiB] }
+  steps:
+    - kept = alloc(100)
+    - exhaust any(size)
+    - check()
+    - recover()
+
+- case: alloc/exhausted-other-sizes
+  clause: alloc.exhaustion
+  about: Asks for every kind of size while nothing is left.
+  steps:
+    - exhaust alloc(64)
+    - repeat i < 19:
+        - p[i] = any(8 << i)
+    - check()
+    - recover()
+
+- case: alloc/zero
+  clause: alloc.zero
+  about: Asks for no bytes many times, among live blocks, and frees what comes.
+  steps:
+    - repeat i < 40:
+        - z[i] = any(0)
+        - p[i] = alloc(1 + i % 16)
+    - repeat i < 40:
+        - free(z[i])
+        - q[i] = alloc(1)
+
+- case: alloc/zero-factor
+  clause: alloc.zero
+  about: Asks calloc for no elements, and for elements of no size.
+  apis: [starboard, malloc]
+  for: { other: [0, 1, 100, SIZE_MAX] }
+  steps:
+    - p = calloc(0, other)
+    - q = calloc(other, 0)

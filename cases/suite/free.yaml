@@ -1,0 +1,77 @@
+- case: free/null
+  clause: free.null
+  about: Frees NULL before, between and after other calls.
+  steps:
+    - free(null)
+    - p = alloc(100)
+    - free(null)
+    - q = alloc(100)
+    - free(p)
+    - free(null)
+    - r = alloc(100)
+
+- case: free/cycle
+  clause: free.reuse
+  about: Allocates and frees one block again and again.
+  for: { size: [64, 600, 5000, 200000] }
+  steps:
+    - cycle:
+        - p = any(size)
+        - free(p)
+
+- case: free/cycle-of-many
+  clause: free.reuse
+  about: Allocates and frees more blocks at a time than a cache holds.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { size: [48, 200, 1000, 3000] }
+  steps:
+    - cycle:
+        - repeat i < 1200:
+            - p[i] = alloc(size)
+        - repeat i < 1200:
+            - free(p[i * 7 % 1200])
+
+- case: free/cycle-of-all-sizes
+  clause: free.reuse
+  about: Allocates and frees a block of each size class again and again.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { power: [4..18] }
+  steps:
+    - cycle:
+        - repeat i < 4:
+            - p = alloc((5 + i) * (1 << power) / 4)
+            - free(p)
+
+- case: free/cycle-of-aligned
+  clause: free.reuse
+  about: Allocates and frees aligned blocks, whose padding must come back too.
+  apis: [starboard, malloc, libheap]
+  for: { alignment: [32, 4096], size: [100, 200000] }
+  steps:
+    - cycle:
+        - p = aligned(alignment, size)
+        - q = aligned(alignment, size)
+        - free(p)
+        - free(q)
+
+- case: free/cycle-across-threads
+  clause: free.reuse
+  about: Allocates on threads that end, and frees on others.
+  families: [unchecked, malloc, extending]
+  apis: [starboard, malloc, libheap]
+  for: { size: [500, 20000] }
+  steps:
+    - cycle:
+        - threads t < 1:
+            - repeat i < 64:
+                - p[i] = alloc(size)
+            - repeat i < 32:
+                - free(p[i])
+        - repeat i < 32:
+            - free(p[32 + i])
+
+- case: free/large-block
+  clause: free.returns-to-system
+  about: Watches the resident size while a large block is freed.
+  steps:
+    - returns_to_system(8MiB)

@@ -1,0 +1,65 @@
+- case: posix/memalign-grid
+  clause: posix.memalign
+  about: Keeps blocks of each alignment live.
+  for: { power: [0..14], size: [0, 1, 100, 5000, 200000] }
+  steps:
+    - repeat i < 3:
+        - p[i] = posix_memalign(WORD << power, size)
+
+- case: posix/memalign-bad-alignment
+  clause: posix.memalign
+  about: Gives alignments that are too small or no power of two.
+  for: { alignment: [0, 1, 2, WORD / 2, WORD + 1, WORD * 3, WORD * 6, 100, 4095, 3 * PAGE, SIZE_MAX], size: [1, 5000] }
+  steps:
+    - posix_memalign(alignment, size)
+
+- case: posix/memalign-failure
+  clause: posix.memalign
+  about: Reads the result for impossible sizes, and when nothing is left.
+  for: { alignment: [WORD, 64, 4096] }
+  steps:
+    - repeat i < 24:
+        - posix_memalign(alignment, SIZE_MAX - (1 << i) + 1) -> null
+    - exhaust posix_memalign(alignment, 20000)
+
+- case: posix/aligned-alloc-grid
+  clause: posix.aligned-alloc
+  about: Keeps multiples of each alignment live.
+  for: { power: [0..13], multiple: [1, 2, 3, 17] }
+  steps:
+    - repeat i < 3:
+        - p[i] = aligned_alloc(WORD << power, multiple * (WORD << power))
+
+- case: posix/reallocarray-resizes
+  clause: posix.reallocarray
+  about: Grows and shrinks an array between live neighbours.
+  for: { count: [1, 7, 1000], size: [1, 24, 300] }
+  steps:
+    - p = reallocarray(null, count, size)
+    - pin = alloc(size)
+    - reallocarray(p, 3 * count, size)
+    - reallocarray(p, size, count)
+    - reallocarray(p, 0, size)
+
+- case: posix/reallocarray-overflow
+  clause: posix.reallocarray
+  about: Gives factors whose product wraps to a small size.
+  for: { factor: [2, 3, 24, 65536, 2GiB, 4GiB, SIZE_MAX], more: [1, 2] }
+  steps:
+    - p = alloc(100)
+    - reallocarray(p, factor, SIZE_MAX / factor + more) -> null
+    - reallocarray(p, SIZE_MAX / factor + more, factor) -> null
+    - reallocarray(null, factor, SIZE_MAX / factor + more) -> null
+    - q = alloc(100)
+
+- case: posix/usable-size
+  clause: posix.usable-size
+  about: Writes all that is said to be usable, in blocks with live neighbours.
+  for: { stride: [8, 1000, 40000] }
+  steps:
+    - repeat i < 4 + 60000 / (stride + 300):
+        - p[i] = any(stride * (1 + i / 2))
+        - q[i] = alloc(stride * (1 + i / 2) - 3)
+    - repeat i < 4 + 60000 / (stride + 300):
+        - usable_size(p[i])
+        - usable_size(q[i])

@@ -1,0 +1,175 @@
+- case: realloc/between-size-regimes
+  clause: realloc.keeps-contents
+  about: Resizes a block between live neighbours, for every pair of size regimes.
+  for:
+    from: &sizes [1, 13, 64, 100, 1000, 4097, 20001, 140001, 600001]
+    to: *sizes
+  steps:
+    - before = alloc(from)
+    - p = alloc(from)
+    - after = alloc(from)
+    - gap = alloc(to)
+    - pin = alloc(to)
+    - free(gap)
+    - realloc(p, to)
+    - next = alloc(from)
+
+- case: realloc/into-freed-neighbours
+  clause: realloc.keeps-contents
+  about: Grows a block whose neighbour before it, after it or both are free.
+  for: { size: [24, 100, 1000, 9000], freed: [1..3], thirds: [4, 6, 8] }
+  steps:
+    - repeat i < 5:
+        - p[i] = alloc(size)
+    - repeat i < freed % 2:
+        - free(p[1])
+    - repeat i < freed / 2:
+        - free(p[3])
+    - realloc(p[2], size * thirds / 3)
+    - repeat i < 3:
+        - q[i] = alloc(size / 2)
+
+- case: realloc/byte-by-byte
+  clause: realloc.keeps-contents
+  about: Grows two blocks in small steps and shrinks them again, through every size class.
+  for: { stride: [1, 67] }
+  steps:
+    - p = alloc(1)
+    - q = alloc(1)
+    - repeat i < 300:
+        - realloc(p, 1 + i * stride)
+        - realloc(q, 2 + i * stride)
+    - repeat i < 300:
+        - realloc(p, 1 + (299 - i) * stride)
+        - realloc(q, 2 + (299 - i) * stride)
+
+- case: realloc/around-page-multiples
+  clause: realloc.keeps-contents
+  about: Resizes a large block by a little, across the end of its last page.
+  for: { pages: [8, 40] }
+  steps:
+    - p = alloc(pages * PAGE - 100)
+    - q = alloc(pages * PAGE - 100)
+    - repeat i < 16:
+        - realloc(p, pages * PAGE - 96 + 8 * i)
+    - repeat i < 4:
+        - realloc(p, (pages - i) * PAGE - 8 * i)
+        - r[i] = alloc(PAGE)
+
+- case: realloc/from-each-entry-point
+  clause: realloc.keeps-contents
+  about: Resizes blocks that came from each entry point.
+  for: { from: [96, 200000], to: [40, 5000, 300000] }
+  steps:
+    - p = any(from)
+    - q = any(from)
+    - realloc(p, to)
+    - realloc(q, to)
+
+- case: realloc/huge
+  clause: realloc.keeps-contents
+  about: Grows a block past 2 and 4 GiB, and shrinks it again.
+  apis: [starboard, malloc]
+  families: [unchecked, malloc]
+  for: { from: [100, 300000], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
+  steps:
+    - p = alloc(from)
+    - realloc(p, to)
+    - realloc(p, from * 2)
+
+- case: realloc/cycle-of-moves
+  clause: realloc.keeps-contents
+  about: Makes a block move again and again, so that old space that is not freed adds up.
+  for: { from: [100, 150000], to: [64, 900, 400000] }
+  steps:
+    - cycle:
+        - p = alloc(from)
+        - pin = alloc(from)
+        - realloc(p, to)
+        - free(p)
+        - free(pin)
+
+- case: realloc/null
+  clause: realloc.null
+  about: Reallocates NULL to each kind of size.
+  for: { size: [1, 16, 100, 5000, 200000, 1MiB] }
+  steps:
+    - p = realloc(null, size)
+    - q = realloc(null, size)
+    - realloc(p, size + 1)
+
+- case: realloc/failure-keeps-block
+  clause: realloc.failure-intact
+  about: Reallocates to an impossible size, and then allocates where the block would have been freed.
+  for:
+    size: [1, 100, 5000, 300000]
+    huge: [SIZE_MAX, SIZE_MAX - 15, SIZE_MAX - PAGE, SIZE_MAX - 8MiB, 1 << 62, 1 << 63]
+  steps:
+    - p = alloc(size)
+    - next = alloc(size)
+    - pin = alloc(size)
+    - free(next)
+    - realloc(p, huge) -> null
+    - repeat i < 3:
+        - q[i] = alloc(size)
+    - realloc(p, size + 1)
+
+- case: realloc/exhaustion-keeps-block
+  clause: realloc.failure-intact
+  about: Grows blocks while nothing is left.
+  for: { size: [24, 1000, 20000, 300000] }
+  steps:
+    - repeat i < 4:
+        - p[i] = alloc(size)
+    - exhaust alloc(64)
+    - realloc(p[0], size * 2)
+    - realloc(p[1], 2MiB)
+    - realloc(p[2], size / 2)
+    - repeat i < 3:
+        - q[i] = alloc(size)
+    - recover()
+    - repeat i < 3:
+        - r[i] = alloc(size)
+
+- case: realloc/failure-frees-block
+  clause: realloc.failure-frees
+  about: Fails to reallocate again and again, which must not use the allocator up.
+  for: { size: [64, 1000, LARGEST / 4], huge: [SIZE_MAX, SIZE_MAX - PAGE, LARGEST * 2] }
+  steps:
+    - cycle:
+        - p = alloc(size)
+        - realloc(p, huge) -> null
+
+- case: realloc/zero
+  clause: realloc.zero
+  about: Reallocates to no bytes, among live blocks.
+  for: { size: [1, 100, 5000, 300000] }
+  steps:
+    - repeat i < 4:
+        - p[i] = alloc(size)
+    - realloc(p[1], 0)
+    - realloc(p[2], 0)
+    - repeat i < 4:
+        - q[i] = alloc(1 + i % 2 * size)
+
+- case: realloc/cycle-to-zero
+  clause: realloc.zero
+  about: Reallocates to no bytes again and again, which must free the block.
+  apis: [malloc, libheap, mem]
+  for: { size: [100, 5000, 300000] }
+  steps:
+    - cycle:
+        - p = alloc(size)
+        - realloc(p, 0)
+        - free(p)
+
+- case: realloc/shrink-stays
+  clause: realloc.shrink-in-place
+  about: Shrinks a block by a little and by a lot, with free space before it.
+  for: { size: [16, 100, 5000, 200000], to: [1, 8, 15, 16] }
+  steps:
+    - gap = alloc(size)
+    - p = aligned(16, size)
+    - free(gap)
+    - realloc(p, size * to / 16)
+    - realloc_aligned(p, 16, size * to / 32 + 1)

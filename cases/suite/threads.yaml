@@ -1,0 +1,92 @@
+- case: threads/tight-loop
+  clause: threads.safe
+  about: Allocates and frees one size on more threads than cores, and frees across them.
+  families: [unchecked, malloc, fixed, extending]
+  for: { size: [16, 200, 3000, 140000] }
+  steps:
+    - churn alloc(size)
+
+- case: threads/tight-loop-by-entry-point
+  clause: threads.safe
+  about: Does the same through each entry point of each family.
+  steps:
+    - churn any(64)
+
+- case: threads/resize
+  clause: threads.safe
+  about: Allocates, resizes and frees mixed sizes on several threads.
+  for: { most: [200, 6000] }
+  steps:
+    - threads t < 4:
+        - repeat i < 400:
+            - free(p[t * 8 + i % 8])
+            - p[t * 8 + i % 8] = alloc(1 + i * 7919 % most)
+            - realloc(p[t * 8 + (i + 3) % 8], 1 + i * 104729 % most)
+
+- case: threads/free-after-exit
+  clause: threads.safe
+  about: Frees blocks whose threads have ended, while new threads allocate.
+  for: { size: [24, 1000, 40000] }
+  steps:
+    - repeat round < 3:
+        - threads t < 4:
+            - repeat i < 12:
+                - free(p[(round + 1) % 2 * 100 + (t + 1) % 4 * 12 + i])
+                - p[round % 2 * 100 + t * 12 + i] = alloc(size)
+                - own[t] = alloc(size)
+                - free(own[t])
+        - check()
+
+- case: threads/pages
+  clause: threads.safe
+  about: Maps, protects and unmaps on several threads.
+  apis: [starboard]
+  since: 10
+  steps:
+    - threads t < 4:
+        - repeat i < 150:
+            - m[t] = map(PAGE * (1 + i % 3), ReadWrite)
+            - protect(m[t], 0, PAGE, Read)
+            - unmap(m[t])
+
+- case: threads/heaps-of-their-own
+  clause: threads.safe
+  about: Creates, uses and deletes heaps on several threads.
+  apis: [libheap]
+  steps:
+    - threads t < 4:
+        - repeat round < 100:
+            - h[t] = create_heap(32KiB, 0)
+            - repeat i < 4:
+                - p[t * 4 + i] = h[t].alloc(100)
+            - h[t].delete()
+
+- case: threads/one-heap
+  clause: threads.safe
+  about: Checks a heap's figures after several threads have used it.
+  apis: [libheap]
+  steps:
+    - h = create_heap(256KiB, 0)
+    - h.mallinfo()
+    - threads t < 4:
+        - repeat i < 1000:
+            - p[t] = h.alloc(16 + i % 200)
+            - h.mallinfo()
+            - free(p[t])
+    - h.mallinfo()
+
+- case: threads/fork
+  clause: threads.fork
+  about: Forks while other threads allocate, and allocates in each child.
+  for: { size: [64, 40000] }
+  steps:
+    - fork alloc(size)
+
+- case: threads/stack-bounds
+  clause: threads.safe
+  about: Asks for the stack bounds on several threads at once.
+  apis: [starboard]
+  steps:
+    - threads t < 4:
+        - repeat i < 20:
+            - stack_bounds()

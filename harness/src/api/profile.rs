@@ -1,0 +1,228 @@
+//! What is known about one API of one port before any case runs.
+
+use super::{Family, Function, MIB, OnFailure, rights};
+use crate::program::{Constant, Op};
+use sbconform_cases::Api;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// The numbers of a libheap implementation, which its documentation leaves open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+pub enum Dialect {
+    /// Errors from 0x804F0000, and AUTO_EXTEND is 0x1.
+    Vita,
+    /// Errors from 0x80000100, and AUTO_EXTEND is 0x8000.
+    Psp,
+}
+
+impl Dialect {
+    /// The code for a bad heap handle.
+    pub fn invalid_id(self) -> i32 {
+        match self {
+            Dialect::Vita => 0x804F_0000_u32.cast_signed(),
+            Dialect::Psp => 0x8000_0100_u32.cast_signed(),
+        }
+    }
+
+    /// The code for a pointer from outside the heap.
+    pub fn invalid_pointer(self) -> i32 {
+        match self {
+            Dialect::Vita => 0x804F_0001_u32.cast_signed(),
+            Dialect::Psp => 0x8000_0103_u32.cast_signed(),
+        }
+    }
+
+    /// The flag that lets a heap grow.
+    pub fn auto_extend(self) -> u32 {
+        match self {
+            Dialect::Vita => 0x1,
+            Dialect::Psp => 0x8000,
+        }
+    }
+}
+
+/// What a MemAllocator was found to offer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MemLimits {
+    /// The size of the arena that it is lent.
+    pub arena: u64,
+    /// The largest size that it serves, if it has one.
+    pub largest: Option<u64>,
+    /// The size in which its capacity was measured.
+    pub unit: u64,
+    /// How many blocks of `unit` bytes it holds, if that has an end.
+    pub units: Option<u64>,
+    /// Whether it ever reallocates.
+    pub reallocates: bool,
+    /// Whether it ever reuses a freed block.
+    pub frees: bool,
+}
+
+/// One API of one port on its target. Cases, generated programs and reproducers depend on
+/// nothing else, so the host and the worker derive the same ones.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Profile {
+    /// The API.
+    pub api: Api,
+    /// The functions that the port exports, each with the symbol that it has there.
+    pub exports: BTreeMap<Function, String>,
+    /// The size of a pointer.
+    pub word: u64,
+    /// The size of a page, as the API defines it.
+    pub page: u64,
+    /// The alignment that suits any object.
+    pub alignment: u64,
+    /// How much memory a process of the run may keep resident.
+    pub max_memory: u64,
+    /// The Starboard version, unless the exports leave it open.
+    pub version: Option<u32>,
+    /// The families that should give NULL on failure, but end the process.
+    pub aborting: Vec<String>,
+    /// libheap's numbers, unless the port has its own.
+    pub dialect: Option<Dialect>,
+    /// libheap's AUTO_EXTEND flag, where it is known.
+    pub auto_extend: Option<u32>,
+    /// The size of the heap of libheap's `fixed` family.
+    pub heap_size: u64,
+    /// A MemAllocator's limits.
+    pub limits: Option<MemLimits>,
+}
+
+impl Profile {
+    /// The largest single request that a fresh process must serve.
+    pub const MODEST_SIZE: u64 = MIB;
+    /// The largest alignment that a port must accept.
+    pub const MODEST_ALIGNMENT: u64 = 4096;
+
+    /// The profile of a port on this machine, before any call has shown more.
+    pub fn plain(api: Api, exports: BTreeMap<Function, String>, max_memory: u64) -> Profile {
+        Profile {
+            api,
+            exports,
+            word: size_of::<usize>() as u64,
+            page: crate::sys::pages::page_size() as u64,
+            alignment: if api == Api::Libheap { 4 } else { align_of::<libc::max_align_t>() as u64 },
+            max_memory,
+            version: None,
+            aborting: Vec::new(),
+            dialect: None,
+            auto_extend: None,
+            heap_size: MIB,
+            limits: None,
+        }
+    }
+
+    /// Whether the port exports `function`.
+    pub fn has(&self, function: Function) -> bool {
+        self.exports.contains_key(&function)
+    }
+
+    /// Whether `family` has a function for `op`, and the port exports it.
+    pub fn supports(&self, family: &Family, op: Op) -> bool {
+        family.function(op).is_some_and(|function| self.has(function))
+    }
+
+    /// The API's first family, and each other one that the port has.
+    pub fn families(&self) -> impl Iterator<Item = &'static Family> {
+        let first = Family::first(self.api);
+        Family::of(self.api)
+            .filter(move |family| *family == first || self.supports(family, Op::Alloc))
+    }
+
+    /// Whether a failure in `family` ends the process.
+    pub fn aborts(&self, family: &Family) -> bool {
+        family.on_failure == OnFailure::Abort
+            || self.aborting.iter().any(|name| name == family.name)
+    }
+
+    /// The largest value of the API's size type.
+    pub fn size_max(&self) -> u64 {
+        if self.word == 4 || self.api == Api::Libheap { u32::MAX.into() } else { u64::MAX }
+    }
+
+    /// The smallest size that the address space cannot hold.
+    pub fn impossible(&self) -> u64 {
+        // The harness alone takes more than 16 MiB, and no 64-bit Linux maps more than 56 bits.
+        if self.word == 4 { (1 << 32) - 16 * MIB } else { 1 << 56 }
+    }
+
+    /// The smallest alignment that the API's aligned calls take.
+    pub fn least_alignment(&self) -> u64 {
+        match self.api {
+            Api::Malloc => self.word,
+            Api::Libheap => 4,
+            Api::Starboard | Api::Mem => 1,
+        }
+    }
+
+    /// How much a fresh process must serve in all.
+    pub fn modest_total(&self) -> u64 {
+        (16 * MIB).min(self.max_memory / 8)
+    }
+
+    /// How much an exhaustion step lets the port take, and the most that a MemAllocator is lent.
+    pub fn headroom(&self) -> u64 {
+        (32 * MIB).min(self.max_memory / 4 / MIB * MIB)
+    }
+
+    /// How much freed memory a cache or a quarantine may hold back before it counts as a leak.
+    pub fn quarantine(&self) -> u64 {
+        (128 * MIB).min(self.max_memory / 4)
+    }
+
+    /// The value of a constant on this target, or why it has none.
+    pub fn constant(&self, constant: Constant) -> Result<i128, &'static str> {
+        let largest = self.limits.and_then(|limits| limits.largest);
+        Ok(match constant {
+            Constant::Page => self.page.into(),
+            Constant::Word => self.word.into(),
+            Constant::SizeMax => self.size_max().into(),
+            Constant::Int64Max => i64::MAX.into(),
+            Constant::Largest => largest.ok_or("the allocator has no largest size")?.into(),
+            Constant::AutoExtend => self
+                .auto_extend
+                .ok_or("the value of AUTO_EXTEND is unknown; give --auto-extend-flag")?
+                .into(),
+            Constant::Reserved => rights::RESERVED.into(),
+            Constant::Read => rights::READ.into(),
+            Constant::Write => rights::WRITE.into(),
+            Constant::ReadWrite => rights::READ_WRITE.into(),
+            Constant::Exec => rights::EXEC.into(),
+            Constant::True => 1,
+            Constant::False => 0,
+        })
+    }
+
+    /// The functions that `exports.required` asks of this port.
+    pub fn required(&self) -> Vec<Function> {
+        use Function::*;
+        match self.api {
+            Api::Starboard => {
+                let unchecked =
+                    Family::first(self.api).functions.iter().map(|(_, function)| *function);
+                let unmap = self.has(SbMap).then_some(SbUnmap);
+                let protect = (self.has(SbMap) && self.version >= Some(10)).then_some(SbProtect);
+                unchecked.chain([SbFreeAligned]).chain(unmap).chain(protect).collect()
+            }
+            Api::Malloc => vec![Malloc, Calloc, Realloc, Free],
+            Api::Libheap | Api::Mem => Function::of(self.api).collect(),
+        }
+    }
+
+    /// The functions that `exports.usual` asks of this port.
+    pub fn usual(&self) -> Vec<Function> {
+        use Function::*;
+        let until = |last| self.version.is_some_and(|version| version <= last);
+        match self.api {
+            Api::Starboard => {
+                let bytes = Function::BYTES.into_iter().filter(|_| until(12));
+                bytes
+                    .chain(until(14).then_some(SbGetStackBounds))
+                    .chain(self.has(SbMap).then_some(SbFlush))
+                    .collect()
+            }
+            Api::Malloc => vec![Memalign, Valloc],
+            Api::Libheap | Api::Mem => Vec::new(),
+        }
+    }
+}

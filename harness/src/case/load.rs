@@ -1,0 +1,67 @@
+//! Finds and reads case files.
+
+use super::Case;
+use crate::yaml;
+use anyhow::{Context, Result, bail};
+use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
+
+/// The cases that come with sbconform.
+pub fn built_in() -> Result<Vec<Case>> {
+    let files = sbconform_cases::SUITE.iter().map(|(file, text)| parse(file, text.as_bytes()));
+    Ok(files.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// Whether a file is named as YAML.
+pub fn is_yaml(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("yaml") || end.eq_ignore_ascii_case("yml"))
+}
+
+/// The cases of every `.yaml` and `.yml` file in a folder.
+pub fn load_folder(folder: &Path) -> Result<Vec<Case>> {
+    let entries = fs::read_dir(folder)
+        .with_context(|| format!("cannot read the folder {}", folder.display()))?;
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.retain(|path| is_yaml(path));
+    paths.sort();
+    let files = paths.iter().map(|path| parse_file(path, &yaml::read(path)?));
+    Ok(files.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// The cases in the bytes of a user's file, which they remember.
+pub fn parse_file(path: &Path, bytes: &[u8]) -> Result<Vec<Case>> {
+    let cases = parse(&path.display().to_string(), bytes)?;
+    Ok(cases.into_iter().map(|case| Case { file: Some(path.into()), ..case }).collect())
+}
+
+/// The cases in the bytes of a case file. An error names `file` and the line.
+pub fn parse(file: &str, bytes: &[u8]) -> Result<Vec<Case>> {
+    let text = yaml::decode(file, bytes)?;
+    let cases: Vec<Case> = yaml::parse(file, &text)?;
+    if cases.is_empty() {
+        bail!("{file}:1: there is no case in this file; a case begins with `- case: NAME`");
+    }
+    let mut ids = HashSet::new();
+    for (index, case) in cases.iter().enumerate() {
+        let checked = if ids.insert(&case.id) {
+            case.validate()
+        } else {
+            Err("an earlier case has this id".into())
+        };
+        if let Err(problem) = checked {
+            bail!("{file}:{}: case `{}`: {problem}", line_of_case(&text, index), case.id);
+        }
+    }
+    Ok(cases)
+}
+
+fn line_of_case(text: &str, index: usize) -> usize {
+    let names_case = |line: &str| line.trim_start_matches([' ', '-', '{', '"']).starts_with("case");
+    text.lines()
+        .zip(1..)
+        .filter(|(line, _)| names_case(line))
+        .nth(index)
+        .map_or(1, |(_, number)| number)
+}

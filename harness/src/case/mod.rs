@@ -1,0 +1,134 @@
+//! Cases: programs with a name, a clause and a grid of parameters, as YAML files hold them.
+
+mod load;
+mod rows;
+mod validate;
+
+pub use load::{built_in, is_yaml, load_folder, parse, parse_file};
+pub use rows::Rows;
+
+use crate::api::Family;
+use crate::program::{self, Name, Step, Values};
+use sbconform_cases::{Api, Clause};
+use serde::{Deserialize, Deserializer, Serialize, de};
+use std::collections::BTreeMap;
+use std::str::FromStr;
+
+/// One case of a case file. `docs/cases.md` describes the format.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Case {
+    /// The version of the format.
+    #[serde(default, deserialize_with = "program::from_text", skip_serializing)]
+    pub format: Format,
+    /// Its id, without the API.
+    #[serde(rename = "case")]
+    pub id: String,
+    /// The clause that it is written for.
+    pub clause: Clause,
+    /// One sentence on what it does.
+    #[serde(default)]
+    pub about: String,
+    /// The APIs that it runs on. Empty means all that have the clause.
+    #[serde(default)]
+    pub apis: Vec<Api>,
+    /// The families that it runs on. Empty means all that the port has.
+    #[serde(default)]
+    pub families: Vec<Name>,
+    /// The first Starboard version that it holds for.
+    #[serde(default)]
+    pub since: Option<u32>,
+    /// The last Starboard version that it holds for.
+    #[serde(default)]
+    pub until: Option<u32>,
+    /// The values of each parameter. There is a row for each combination.
+    #[serde(default, rename = "for")]
+    pub parameters: BTreeMap<Name, Vec<Values>>,
+    /// What it does.
+    #[serde(deserialize_with = "some_steps")]
+    pub steps: Vec<Step>,
+    /// The file that it came from, unless it is built in.
+    #[serde(skip)]
+    pub file: Option<std::path::PathBuf>,
+}
+
+/// The version of the case format, which is 1 where a file does not say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Format;
+
+impl Format {
+    const CURRENT: u32 = 1;
+}
+
+impl FromStr for Format {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Format, String> {
+        match text.parse() {
+            Ok(Format::CURRENT) => Ok(Format),
+            _ => Err(format!(
+                "this sbconform reads case format {}, not `{text}`; upgrade it",
+                Format::CURRENT
+            )),
+        }
+    }
+}
+
+fn some_steps<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Step>, D::Error> {
+    let steps = Vec::deserialize(deserializer)?;
+    if program::calls(&steps).is_empty() {
+        Err(de::Error::custom("a case needs a call in `steps`"))
+    } else {
+        Ok(steps)
+    }
+}
+
+impl Case {
+    /// A case that is one program for one API, as a finding is.
+    pub fn of_program(api: Api, clause: Clause, steps: Vec<Step>) -> Case {
+        Case {
+            format: Format,
+            id: "program".into(),
+            clause,
+            about: String::new(),
+            apis: vec![api],
+            families: Vec::new(),
+            since: None,
+            until: None,
+            parameters: BTreeMap::new(),
+            steps,
+            file: None,
+        }
+    }
+
+    /// Whether it runs on `api`.
+    pub fn fits(&self, api: Api) -> bool {
+        let has_family = Family::of(api).any(|family| self.runs_on(family));
+        self.clause.level(api).is_some()
+            && (self.apis.is_empty() || self.apis.contains(&api))
+            && has_family
+    }
+
+    fn runs_on(&self, family: &Family) -> bool {
+        self.families.is_empty() || self.families.iter().any(|name| name == family.name)
+    }
+
+    /// Its id in reports and filters.
+    pub fn full_id(&self, api: Api) -> String {
+        format!("{api}/{}", self.id)
+    }
+
+    /// The case file of a case made by [`Case::of_program`].
+    pub fn to_yaml(&self) -> String {
+        let apis: Vec<_> = self.apis.iter().map(|api| api.id()).collect();
+        format!(
+            "- format: {}\n  case: {}\n  clause: {}\n  about: {}\n  apis: [{}]\n  steps:\n    {}\n",
+            Format::CURRENT,
+            self.id,
+            self.clause,
+            serde_json::Value::from(self.about.as_str()),
+            apis.join(", "),
+            program::lines(&self.steps).join("\n    "),
+        )
+    }
+}

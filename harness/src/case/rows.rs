@@ -1,0 +1,179 @@
+//! Expands a case into rows: one program for each family, entry point and parameter value.
+
+use super::Case;
+use crate::api::{Family, Profile, Rules};
+use crate::program::{self, Call, Constant, Expr, Handle, Name, Op, Step, Values};
+
+/// The most combinations of parameter values in one case.
+const MOST_ROWS: u128 = 100_000;
+
+/// The alignment with which `any` tries the aligned entry points.
+const SOME_ALIGNMENT: u64 = 64;
+
+/// The rows of one case for one API of one port, by index.
+pub struct Rows<'a> {
+    case: &'a Case,
+    /// The family and what `any` stands for, each where the case has a use for it.
+    entries: Vec<(Option<&'static Family>, Option<Op>)>,
+    parameters: Vec<(Name, Vec<Expr>)>,
+}
+
+impl<'a> Rows<'a> {
+    /// The rows, or why the case has none on this port.
+    pub fn new(case: &'a Case, profile: &Profile) -> Result<Rows<'a>, String> {
+        check_version(case, profile)?;
+        let mut rows = Rows { case, entries: entries(case, profile)?, parameters: Vec::new() };
+        for (name, list) in &case.parameters {
+            let mut all = Vec::new();
+            for values in list {
+                all.extend(expand(values, profile)?);
+                Self::check_count(all.len() as u128 * u128::from(rows.combinations()))?;
+            }
+            rows.parameters.push((*name, all));
+        }
+        Ok(rows)
+    }
+
+    /// How many rows there are.
+    pub fn count(&self) -> u64 {
+        self.entries.len() as u64 * self.combinations()
+    }
+
+    /// The name of a row in reports and baselines, such as `client via=calloc size=100`.
+    pub fn label(&self, row: u64) -> String {
+        let (family, any) = self.entry(row);
+        let family = family
+            .filter(|family| Family::of(family.api).count() > 1)
+            .map(|family| family.name.to_owned());
+        let any = any.map(|op| format!("via={}", op.name()));
+        let values = self
+            .values(row)
+            .into_iter()
+            .map(|(name, value)| format!("{name}={value}").replace(' ', ""));
+        family.into_iter().chain(any).chain(values).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The program of a row. It has no parameters and no `any`, and each call names its family.
+    pub fn program(&self, row: u64) -> Vec<Step> {
+        let ((family, any), values) = (self.entry(row), self.values(row));
+        let mut steps = self.case.steps.clone();
+        program::visit_steps(&mut steps, &mut |step| {
+            for expr in step.exprs_mut() {
+                expr.visit_variables(&mut |name, expr| {
+                    if let Some((_, value)) =
+                        values.iter().find(|(parameter, _)| *parameter == name)
+                    {
+                        *expr = (*value).clone();
+                    }
+                });
+            }
+            let Step::Call(call) = step else { return };
+            if let Some(family) = family.filter(|_| call.needs_family()) {
+                call.place = Some(Handle::named(family.name));
+            }
+            if let Some(op) = any.filter(|_| call.op == Op::Any) {
+                allocate_through(op, call);
+            }
+        });
+        steps
+    }
+
+    fn combinations(&self) -> u64 {
+        self.parameters.iter().map(|(_, values)| values.len() as u64).product()
+    }
+
+    fn entry(&self, row: u64) -> (Option<&'static Family>, Option<Op>) {
+        self.entries[(row / self.combinations()) as usize]
+    }
+
+    fn values(&self, row: u64) -> Vec<(Name, &Expr)> {
+        let mut period = self.combinations();
+        let values = self.parameters.iter().map(|(name, values)| {
+            period /= values.len() as u64;
+            (*name, &values[(row / period % values.len() as u64) as usize])
+        });
+        values.collect()
+    }
+
+    pub(super) fn range_length(first: i128, last: i128, stride: i128) -> Result<u128, String> {
+        if first > last || stride <= 0 {
+            return Err(format!("the range {first}..{last} step {stride} is empty"));
+        }
+        Ok((last.abs_diff(first) / stride.unsigned_abs()).saturating_add(1))
+    }
+
+    pub(super) fn check_count(rows: u128) -> Result<(), String> {
+        if rows > MOST_ROWS {
+            Err(format!("the parameters make more than {MOST_ROWS} rows"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn check_version(case: &Case, profile: &Profile) -> Result<(), String> {
+    match (profile.version, case.since, case.until) {
+        (_, None, None) => Ok(()),
+        (None, ..) => Err("it depends on the Starboard version; give --starboard-version".into()),
+        (Some(version), Some(since), _) if version < since => {
+            Err(format!("it holds from Starboard {since} on"))
+        }
+        (Some(version), _, Some(until)) if version > until => {
+            Err(format!("it holds up to Starboard {until}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn entries(
+    case: &Case,
+    profile: &Profile,
+) -> Result<Vec<(Option<&'static Family>, Option<Op>)>, String> {
+    let calls = program::calls(&case.steps);
+    let has_any = calls.iter().any(|call| call.op == Op::Any);
+    let by_family = calls.iter().any(|call| call.needs_family());
+    let mut entries = Vec::new();
+    for family in profile.families().filter(|family| case.runs_on(family)).take(if by_family {
+        usize::MAX
+    } else {
+        1
+    }) {
+        let allocating = family.functions.iter().map(|(op, _)| *op).filter(|op| op.allocates());
+        let usable = allocating.filter(|op| !op.takes_block() || Rules::of(profile.api).takes_null);
+        let ops: Vec<_> = if has_any { usable.map(Some).collect() } else { vec![None] };
+        entries.extend(ops.into_iter().map(|op| (by_family.then_some(family), op)));
+    }
+    if entries.is_empty() {
+        let families: Vec<_> = case.families.iter().map(Name::as_str).collect();
+        return Err(format!("the library exports no {} functions", families.join(" or ")));
+    }
+    Ok(entries)
+}
+
+fn expand(values: &Values, profile: &Profile) -> Result<Vec<Expr>, String> {
+    match values {
+        Values::One(value) => Ok(vec![value.clone()]),
+        Values::Range { first, last, stride } => {
+            let (first, stride) = (first.evaluate(profile, &[])?, stride.evaluate(profile, &[])?);
+            let length = Rows::range_length(first, last.evaluate(profile, &[])?, stride)?;
+            Rows::check_count(length)?;
+            let numbers = std::iter::successors(Some(first), |number| number.checked_add(stride));
+            Ok(numbers.take(length as usize).map(Expr::Number).collect())
+        }
+    }
+}
+
+/// Rewrites `any(size)` as a call of one entry point.
+fn allocate_through(op: Op, call: &mut Call) {
+    call.op = op;
+    call.subject = op.takes_block().then(|| Handle::named(Handle::NULL));
+    match op {
+        Op::Calloc | Op::ReallocArray => call.args.insert(0, 1.into()),
+        Op::Aligned | Op::PosixMemalign | Op::ReallocAligned => {
+            call.args.insert(0, SOME_ALIGNMENT.into())
+        }
+        // Its size must be a multiple of the alignment, and the smallest suits the most sizes.
+        Op::AlignedAlloc => call.args.insert(0, Constant::Word.into()),
+        _ => {}
+    }
+}

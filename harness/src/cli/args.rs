@@ -1,0 +1,330 @@
+//! The command line. Its help, the man pages and the completions all come from here.
+
+use crate::api::{Dialect, Function, MIB};
+use crate::port::PortSpec;
+use crate::supervisor::{Selection, Settings, Shard};
+use anyhow::{Result, bail};
+use clap::{Args, Parser, Subcommand, ValueHint};
+use sbconform_cases::Api;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+const EXIT_CODES: &str = "Exit status: 0 the port conforms, 1 it breaks a clause, 2 nothing could be judged, 3 only the baseline is stale.";
+
+/// Checks that a library keeps the contract of Starboard's memory.h, malloc, libheap or MemAllocator.
+#[derive(Parser)]
+#[command(name = "sbconform", version, args_conflicts_with_subcommands = true, arg_required_else_help = true, after_help = EXIT_CODES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub check: Check,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check a port (the default command)
+    Check(Check),
+    /// Run generated programs, and save what they find
+    Fuzz(Fuzz),
+    /// Run the same programs on a port and on another library, and compare the outcomes
+    Diff(Diff),
+    /// Run findings, case files, libFuzzer inputs or built-in cases
+    Replay(Replay),
+    /// List the built-in cases, or the clauses
+    List(List),
+    /// Show a clause with its source and its cases, or a case with its steps
+    Explain {
+        /// A clause such as unmap.spanning, or a case such as unmap/two-adjacent-regions
+        id: String,
+    },
+    /// Render or merge saved runs; several ports give a matrix
+    Report {
+        /// Runs that were saved with --json
+        #[arg(required = true, value_name = "RUN.json")]
+        runs: Vec<PathBuf>,
+        #[command(flatten)]
+        reports: Reports,
+    },
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page, or write the pages of all commands to a folder
+    Man {
+        /// The folder
+        folder: Option<PathBuf>,
+    },
+    /// Serve a supervisor over standard input and output
+    #[command(hide = true)]
+    Worker,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub common: Common,
+    /// Run only the cases whose id or clause contains one of these
+    #[arg(value_name = "FILTER")]
+    pub filters: Vec<String>,
+    /// Leave out the cases whose id or clause contains this
+    #[arg(long, value_name = "FILTER", help_heading = "Cases")]
+    pub skip: Vec<String>,
+    /// Match filters against whole ids
+    #[arg(long, help_heading = "Cases")]
+    pub exact: bool,
+    /// List the cases that would run
+    #[arg(long, help_heading = "Cases")]
+    pub list: bool,
+    /// Also run the case files in this folder
+    #[arg(long, value_name = "DIR", help_heading = "Cases")]
+    pub cases: Vec<PathBuf>,
+    /// Write the first failure, or else the first case, as a C program
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub emit_c: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    #[command(flatten)]
+    pub common: Common,
+    /// Findings, case files, libFuzzer inputs, or the ids of built-in cases
+    #[arg(value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Write the first failure, or else the first case, as a C program
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub emit_c: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Fuzz {
+    #[command(flatten)]
+    pub common: Common,
+    /// How long to run, such as 90s or 8h
+    #[arg(long, default_value = "1m", value_parser = duration)]
+    pub time: Duration,
+    /// The folder for findings. A rerun with the same one carries on
+    #[arg(long, value_name = "DIR", default_value = "findings")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    #[command(flatten)]
+    pub common: Common,
+    /// The other library [default: the reference]
+    #[arg(long, value_name = "OTHER", value_hint = ValueHint::FilePath)]
+    pub against: Option<OsString>,
+    /// What every symbol of the other library begins with
+    #[arg(long, value_name = "PREFIX", requires = "against")]
+    pub against_prefix: Option<String>,
+    /// How long to run, such as 90s or 8h
+    #[arg(long, default_value = "3s", value_parser = duration)]
+    pub time: Duration,
+    /// The folder for violations, made when there is one
+    #[arg(long, value_name = "DIR", default_value = "findings")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct List {
+    /// List only what has one of these in its id or its clause
+    #[arg(value_name = "FILTER")]
+    pub filters: Vec<String>,
+    /// List only this API: starboard, malloc, libheap or mem
+    #[arg(long, value_delimiter = ',')]
+    pub api: Vec<Api>,
+    /// List the clauses
+    #[arg(long)]
+    pub clauses: bool,
+}
+
+/// What every command that runs a port takes.
+#[derive(Args)]
+pub struct Common {
+    /// The port: a path, or a soname such as libc.so.6
+    #[arg(value_name = "LIB", value_hint = ValueHint::FilePath)]
+    library: Option<OsString>,
+    /// Take the built-in reference in place of LIB
+    #[arg(long, help_heading = "Port")]
+    reference: bool,
+    /// Check only this API: starboard, malloc, libheap or mem
+    #[arg(long, value_delimiter = ',', help_heading = "Port")]
+    api: Vec<Api>,
+    /// The Starboard version, in place of the inferred one
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Port")]
+    starboard_version: Option<u32>,
+    /// libheap's error codes and flags, in place of the inferred ones
+    #[arg(long, value_name = "DIALECT", help_heading = "Port")]
+    libheap_dialect: Option<Dialect>,
+    /// The value of AUTO_EXTEND, for a libheap with numbers of its own
+    #[arg(long, value_name = "N", value_parser = flag, help_heading = "Port")]
+    auto_extend_flag: Option<u32>,
+    /// What every symbol begins with, such as je_
+    #[arg(long, help_heading = "Port")]
+    prefix: Option<String>,
+    /// The port's own name for a function, such as malloc=my_alloc
+    #[arg(long, value_name = "NAME=SYMBOL", value_parser = symbol, help_heading = "Port")]
+    symbol: Vec<(String, String)>,
+    /// Load this library first, for the symbols that the port leaves undefined
+    #[arg(long, value_name = "LIB", value_hint = ValueHint::FilePath, help_heading = "Port")]
+    preload: Vec<OsString>,
+    /// The command that starts sbconform on the port's target, such as 'ssh tv /opt/sbconform'
+    #[arg(long, value_name = "COMMAND", value_hint = ValueHint::CommandString, help_heading = "Port")]
+    runner: Option<String>,
+    /// Fail on a breach of a `should` clause too
+    #[arg(long, help_heading = "Run")]
+    strict: bool,
+    /// How many workers run at once [default: the cores, or 1 with --runner or --max-memory]
+    #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256), help_heading = "Run")]
+    jobs: Option<u16>,
+    /// How long one call may take
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration, help_heading = "Run")]
+    timeout: Duration,
+    /// The seed of generated programs and block patterns
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Run")]
+    seed: u64,
+    /// How much memory each worker may keep resident, from 32MiB [default: 512MiB]
+    #[arg(long, value_name = "SIZE", value_parser = memory, help_heading = "Run")]
+    max_memory: Option<u64>,
+    /// Run one of N parts, such as 2/4
+    #[arg(long, value_name = "I/N", help_heading = "Run")]
+    pub shard: Option<Shard>,
+    /// Fail only on what this baseline does not list
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub baseline: Option<PathBuf>,
+    /// Record this run's failures as a baseline
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub write_baseline: Option<PathBuf>,
+    #[command(flatten)]
+    pub reports: Reports,
+}
+
+#[derive(Args)]
+pub struct Reports {
+    /// Save the run, from which `report` renders every other format (- is stdout)
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub json: Option<PathBuf>,
+    /// Write JUnit XML
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub junit: Option<PathBuf>,
+    /// Write one self-contained page
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub html: Option<PathBuf>,
+    /// Write Markdown, for a pull request or a job summary
+    #[arg(long, value_name = "FILE", help_heading = "Reports")]
+    pub markdown: Option<PathBuf>,
+}
+
+impl Common {
+    /// With `--reference`, the word in LIB's place is the first of the command's other arguments.
+    pub fn first_argument(&self) -> Option<OsString> {
+        self.library.clone().filter(|_| self.reference)
+    }
+
+    pub fn spec(&self) -> Result<PortSpec> {
+        let library = match &self.library {
+            _ if self.reference => None,
+            Some(library) if !library.is_empty() => Some(library.clone()),
+            _ => bail!(
+                "name the library to check, such as ./libport.so or libc.so.6, or give --reference"
+            ),
+        };
+        Ok(PortSpec {
+            library,
+            apis: self.api.clone(),
+            prefix: self.prefix.clone().unwrap_or_default(),
+            symbols: self.symbol.iter().cloned().collect(),
+            preload: self.preload.clone(),
+            starboard_version: self.starboard_version,
+            dialect: self.libheap_dialect,
+            auto_extend: self.auto_extend_flag,
+            max_memory: self.max_memory.unwrap_or(PortSpec::MAX_MEMORY),
+        })
+    }
+
+    pub fn settings(&self) -> Settings {
+        let defaults = Settings::default();
+        // A device, or a machine that is short of memory, is spared unless it is asked for more.
+        let jobs = if self.runner.is_some() || self.max_memory.is_some() {
+            1
+        } else {
+            defaults.jobs.min(16)
+        };
+        let (runner, timeout, seed, strict) =
+            (self.runner.clone(), self.timeout, self.seed, self.strict);
+        Settings {
+            runner,
+            jobs: self.jobs.map_or(jobs, usize::from),
+            timeout,
+            seed,
+            strict,
+            ..defaults
+        }
+    }
+}
+
+impl Check {
+    pub fn selection(&self) -> Selection {
+        let first = self.common.first_argument().map(|word| word.to_string_lossy().into_owned());
+        let filters = first.into_iter().chain(self.filters.iter().cloned()).collect();
+        Selection { filters, skip: self.skip.clone(), exact: self.exact, shard: self.common.shard }
+    }
+}
+
+/// A bare number is seconds.
+fn duration(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
+    let year = Duration::from_secs(366 * 24 * 3600);
+    duration
+        .filter(|duration| !duration.is_zero() && *duration <= year)
+        .ok_or("give a time above zero and up to a year, such as 500ms, 30s or 8h".into())
+}
+
+fn memory(text: &str) -> Result<u64, String> {
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let shift = match unit.trim().to_ascii_lowercase().trim_end_matches('b').trim_end_matches('i') {
+        "" => Some(0),
+        "k" => Some(10),
+        "m" => Some(20),
+        "g" => Some(30),
+        _ => None,
+    };
+    let bytes = digits
+        .parse::<u64>()
+        .ok()
+        .zip(shift)
+        .and_then(|(number, shift)| number.checked_mul(1 << shift));
+    bytes
+        .filter(|bytes| *bytes >= 32 * MIB)
+        .ok_or("give a size from 32MiB, such as 128MiB or 2GiB".into())
+}
+
+fn flag(text: &str) -> Result<u32, String> {
+    let number = text.strip_prefix("0x").map_or(text.parse(), |hex| u32::from_str_radix(hex, 16));
+    number
+        .ok()
+        .filter(|number| *number != 0)
+        .ok_or("give a number other than 0, such as 1 or 0x8000".into())
+}
+
+fn symbol(text: &str) -> Result<(String, String), String> {
+    let (standard, own) = text
+        .split_once('=')
+        .filter(|(_, own)| !own.is_empty())
+        .ok_or("give NAME=SYMBOL, such as malloc=my_alloc")?;
+    let mut names = Function::ALL.iter().flat_map(|function| function.spellings());
+    if names.any(|name| name == standard)
+        || ["kSbMemoryPageSize", "kSbMallocAlignment"].contains(&standard)
+    {
+        Ok((standard.into(), own.into()))
+    } else {
+        Err(format!(
+            "`{standard}` is no function of any API; the standard name comes first, as in malloc=my_alloc"
+        ))
+    }
+}

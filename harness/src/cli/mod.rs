@@ -1,0 +1,226 @@
+//! The commands.
+
+mod args;
+mod catalog;
+mod output;
+mod replay;
+mod status;
+
+use crate::case::{self, Case};
+use crate::fuzz::Campaign;
+use crate::supervisor::{Selection, Session};
+use crate::{PortSpec, worker};
+use anyhow::{Context, Result, bail, ensure};
+use args::{Check, Cli, Command, Common, Diff, Fuzz, Replay, Reports};
+use clap::{CommandFactory, Parser};
+use output::{Outputs, print};
+use sbconform_reports::{Kind, Run};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+/// Runs the command that this process was started with.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    std::panic::set_hook(Box::new(|panic| {
+        complain(&anyhow::anyhow!("sbconform has a bug, so nothing was judged: {panic}"));
+        std::process::exit(2);
+    }));
+    let code = match cli.command.unwrap_or(Command::Check(cli.check)) {
+        Command::Check(args) => check(&args),
+        Command::Replay(args) => replay(&args),
+        Command::Fuzz(args) => fuzz(&args),
+        Command::Diff(args) => diff(&args),
+        Command::Report { runs, reports } => report(&runs, &reports),
+        Command::List(args) => catalog::list(&args).and_then(|text| print(&text)),
+        Command::Explain { id } => catalog::explain(&id).and_then(|text| print(&text)),
+        Command::Completions { shell } => completions(shell),
+        Command::Man { folder } => man(folder.as_deref()),
+        Command::Worker => Ok(worker::serve()),
+    };
+    code.unwrap_or_else(|error| complain(&error))
+}
+
+/// Prints why nothing could be judged. The text may hold a port's name or output.
+pub(crate) fn complain(error: &anyhow::Error) -> ExitCode {
+    let lines: Vec<_> = format!("{error:#}")
+        .lines()
+        .take(60)
+        .map(|line| sbconform_reports::plain(line, 1000))
+        .collect();
+    let _ = writeln!(io::stderr(), "error: {}", lines.join("\n"));
+    ExitCode::from(2)
+}
+
+/// Opens the port. From here on the first Ctrl-C ends the work in order, and the second at once.
+fn open(common: &Common) -> Result<Session> {
+    let settings = common.settings();
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        if signal == SIGINT {
+            signal_hook::flag::register_conditional_shutdown(
+                signal,
+                2,
+                settings.interrupted.clone(),
+            )?;
+        }
+        signal_hook::flag::register(signal, settings.interrupted.clone())?;
+    }
+    Session::open(common.spec()?, settings)
+}
+
+fn check(args: &Check) -> Result<ExitCode> {
+    let (mut cases, selection) = (case::built_in()?, args.selection());
+    for folder in &args.cases {
+        let own = case::load_folder(folder)?;
+        ensure!(
+            !own.is_empty(),
+            "{} holds no .yaml file; give the folder that holds your case files",
+            folder.display()
+        );
+        cases.extend(own);
+    }
+    refuse_repeated_ids(&cases)?;
+    let outputs =
+        Outputs::of_run(&args.common, args.emit_c.as_deref(), &[], selection.is_partial())?;
+    let session = open(&args.common)?;
+    if args.list {
+        return print(&catalog::table(&selection.choose(&session.apis(), &cases)?));
+    }
+    let mut run = run_cases(&session, Kind::Check, &cases, &selection, &outputs)?;
+    run.options
+        .arguments
+        .extend(args.cases.iter().map(|folder| format!("--cases {}", folder.display())));
+    outputs.deliver_run(run)
+}
+
+fn refuse_repeated_ids(cases: &[Case]) -> Result<()> {
+    let mut ids = HashSet::new();
+    for case in cases {
+        if crate::Api::ALL.into_iter().any(|api| case.fits(api) && !ids.insert(case.full_id(api))) {
+            let file = case.file.as_deref().unwrap_or(Path::new("the suite"));
+            bail!("{}: another file has a case `{}` too; rename one", file.display(), case.id);
+        }
+    }
+    Ok(())
+}
+
+fn replay(args: &Replay) -> Result<ExitCode> {
+    let files: Vec<_> = args
+        .common
+        .first_argument()
+        .map(PathBuf::from)
+        .into_iter()
+        .chain(args.files.iter().cloned())
+        .collect();
+    ensure!(
+        !files.is_empty(),
+        "name what to replay: a finding, a case file, a libFuzzer input or the id of a case"
+    );
+    let inputs = files.iter().map(|file| replay::Input::read(file)).collect::<Result<Vec<_>>>()?;
+    let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &files, true)?;
+    let session = open(&args.common)?;
+    let cases =
+        inputs.into_iter().map(|input| input.cases(&session)).collect::<Result<Vec<_>>>()?.concat();
+    let selection = Selection { shard: args.common.shard, ..Selection::default() };
+    outputs.deliver_run(run_cases(&session, Kind::Replay, &cases, &selection, &outputs)?)
+}
+
+fn run_cases(
+    session: &Session,
+    kind: Kind,
+    cases: &[Case],
+    selection: &Selection,
+    outputs: &Outputs,
+) -> Result<Run> {
+    let run = status::with_bar(|progress| session.run_cases(kind, cases, selection, progress))?;
+    outputs.emit_c(|| {
+        let of_failure = run
+            .results
+            .iter()
+            .filter_map(|result| result.failures.first())
+            .min_by_key(|failure| !failure.status.is_violation());
+        match (
+            of_failure.and_then(|failure| failure.reproducer.clone()),
+            selection.choose(&session.apis(), cases)?.first(),
+        ) {
+            (Some(source), _) => Ok(source),
+            (None, Some((api, case))) => crate::reproducer::of_case(session.profile(*api), case),
+            (None, None) => bail!("this shard has no case to write as C"),
+        }
+    })?;
+    Ok(run)
+}
+
+fn refuse_stray_argument(common: &Common) -> Result<()> {
+    ensure!(common.first_argument().is_none(), "give a library or --reference, not both");
+    Ok(())
+}
+
+fn fuzz(args: &Fuzz) -> Result<ExitCode> {
+    refuse_stray_argument(&args.common)?;
+    let outputs = Outputs::of_run(&args.common, None, &[], false)?;
+    let (session, campaign) = (
+        open(&args.common)?,
+        Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard },
+    );
+    outputs.deliver_run(status::with_line(args.time, |progress| session.fuzz(&campaign, progress))?)
+}
+
+fn diff(args: &Diff) -> Result<ExitCode> {
+    refuse_stray_argument(&args.common)?;
+    let against: Vec<_> = args.against.iter().map(PathBuf::from).collect();
+    let outputs = Outputs::of_run(&args.common, None, &against, false)?;
+    let session = open(&args.common)?;
+    let mut spec = PortSpec {
+        library: args.against.clone(),
+        max_memory: session.spec.max_memory,
+        ..PortSpec::reference()
+    };
+    spec.prefix = args.against_prefix.clone().unwrap_or_default();
+    if args.against.is_none() {
+        // The reference stands in as the same Starboard version, which has no SbMemory from 16 on.
+        spec.starboard_version = session
+            .profiles()
+            .iter()
+            .find_map(|profile| profile.version)
+            .map(|version| version.clamp(9, 15));
+        spec.apis = session.apis();
+    }
+    let other = Session::open(spec, session.settings.clone())?;
+    let campaign = Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard };
+    outputs.deliver_run(status::with_line(args.time, |progress| {
+        session.diff(&other, &campaign, progress)
+    })?)
+}
+
+fn report(files: &[PathBuf], reports: &Reports) -> Result<ExitCode> {
+    let outputs = Outputs::new(reports, files)?;
+    let read = |file: &PathBuf| {
+        let bytes = fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
+        Run::from_json(crate::yaml::decode(&file.to_string_lossy(), &bytes)?.as_bytes())
+            .with_context(|| file.display().to_string())
+    };
+    outputs.deliver(&sbconform_reports::merge(files.iter().map(read).collect::<Result<_>>()?)?)
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<ExitCode> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "sbconform", &mut script);
+    print(&String::from_utf8_lossy(&script))
+}
+
+fn man(folder: Option<&Path>) -> Result<ExitCode> {
+    let mut page = Vec::new();
+    match folder {
+        Some(folder) => {
+            let written = fs::create_dir_all(folder)
+                .and_then(|()| clap_mangen::generate_to(Cli::command(), folder));
+            written.with_context(|| format!("cannot write to {}", folder.display()))?;
+        }
+        None => clap_mangen::Man::new(Cli::command()).render(&mut page)?,
+    }
+    print(&String::from_utf8_lossy(&page))
+}

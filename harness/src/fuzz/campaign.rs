@@ -1,0 +1,217 @@
+//! A fuzzing campaign: batches of generated programs until the time is up.
+
+use super::Style;
+use super::findings::Findings;
+use super::triage::HASTY_TIMEOUT;
+use crate::api::{Function, Profile};
+use crate::files;
+use crate::supervisor::{Interrupted, Selection, Session, Shard, lock};
+use crate::worker::protocol::{Job, Report, Source};
+use anyhow::{Context, Result, ensure};
+use sbconform_reports::{Exercised, Kind, Run};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+/// How many programs share a process, at most. A new one for each batch keeps memory flat.
+const BATCH: u64 = 200;
+/// A batch that takes longer is cut short, so that a slow port still meets many kinds of program.
+const BATCH_TIME: Duration = Duration::from_secs(20);
+const SAVE_EVERY: Duration = Duration::from_secs(2);
+
+/// What a campaign or a comparison is to do.
+#[derive(Clone, Debug)]
+pub struct Campaign {
+    /// How long it runs.
+    pub time: Duration,
+    /// The folder for its findings.
+    pub out: PathBuf,
+    /// The part of the programs that it runs.
+    pub shard: Option<Shard>,
+}
+
+/// How far a campaign has come.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    /// The programs that have run.
+    pub programs: u64,
+    /// The calls that were checked.
+    pub calls: u64,
+    /// The distinct findings.
+    pub findings: usize,
+}
+
+/// Where a rerun carries on.
+#[derive(Default, Serialize, Deserialize)]
+struct Bookmark {
+    format: u32,
+    /// The first of the shard's batches that is not done.
+    next_batch: u64,
+}
+
+impl Bookmark {
+    const FORMAT: u32 = 1;
+
+    fn read(file: &Path) -> Result<u64> {
+        let Ok(bytes) = fs::read(file) else { return Ok(0) };
+        let bookmark: Bookmark = serde_json::from_slice(&bytes)
+            .with_context(|| format!("{} is damaged; delete it to start over", file.display()))?;
+        ensure!(
+            bookmark.format == Self::FORMAT,
+            "{} is from a newer sbconform; upgrade, or delete it to start over",
+            file.display()
+        );
+        ensure!(
+            bookmark.next_batch < 1 << 40,
+            "{} is damaged; delete it to start over",
+            file.display()
+        );
+        Ok(bookmark.next_batch)
+    }
+}
+
+/// What the threads of a campaign share.
+pub(super) struct Course<'a> {
+    session: &'a Session,
+    campaign: &'a Campaign,
+    started: Instant,
+    pub findings: Findings<'a>,
+    pub exercised: Mutex<Exercised>,
+    /// The next batch to hand out, and those that are under way.
+    batches: Mutex<(u64, BTreeSet<u64>)>,
+}
+
+impl<'a> Course<'a> {
+    pub fn new(
+        session: &'a Session,
+        campaign: &'a Campaign,
+        first_batch: u64,
+    ) -> Result<Course<'a>> {
+        let shrink_time =
+            (campaign.time / 5).clamp(Duration::from_secs(2), Duration::from_secs(120));
+        let findings = Findings::open(session, &campaign.out, shrink_time)?;
+        Ok(Course {
+            session,
+            campaign,
+            started: Instant::now(),
+            findings,
+            exercised: Mutex::default(),
+            batches: Mutex::new((first_batch, BTreeSet::new())),
+        })
+    }
+
+    /// The next batch, as its number and a job of `size` programs. The APIs take turns.
+    pub fn next_job(&self, profiles: &[Profile], style: Style, size: u64) -> Option<(u64, Job)> {
+        let left = self.campaign.time.checked_sub(self.started.elapsed())?;
+        let (next, under_way) = &mut *lock(&self.batches);
+        let batch = std::mem::replace(next, *next + 1);
+        under_way.insert(batch);
+        let first = self.campaign.shard.unwrap_or(Shard::WHOLE).piece(batch) * size;
+        let like = &profiles[batch as usize % profiles.len()];
+        let mut job = self.session.job(
+            self.session.profile(like.api),
+            Source::Generated(style, like.clone()),
+            first..first + size,
+        );
+        job.time_limit = Some(left.min(BATCH_TIME.max(2 * job.timeout)));
+        if self.findings.hangs() {
+            job.timeout = job.timeout.min(HASTY_TIMEOUT);
+        }
+        Some((batch, job))
+    }
+
+    /// Runs a batch, and looks into what it finds.
+    pub fn run(&self, batch: u64, job: &Job) -> Result<Report> {
+        let report = self.session.run(job)?;
+        let mut exercised = lock(&self.exercised);
+        exercised.programs += report.next - job.rows.start;
+        let name = |function: &Function| {
+            job.profile.exports.get(function).map_or(function.name().into(), String::clone)
+        };
+        job.profile
+            .exports
+            .keys()
+            .for_each(|function| _ = exercised.calls.entry(name(function)).or_default());
+        report.calls.iter().for_each(|(function, count)| {
+            *exercised.calls.entry(name(function)).or_default() += count
+        });
+        let checks = exercised.checks.entry(job.profile.api).or_default();
+        let own =
+            report.checks.iter().filter(|(clause, _)| clause.level(job.profile.api).is_some());
+        own.for_each(|(clause, count)| *checks.entry(clause.id().into()).or_default() += count);
+        drop(exercised);
+        self.findings.take_in(job, &report)?;
+        lock(&self.batches).1.remove(&batch);
+        Ok(report)
+    }
+
+    pub fn progress(&self) -> Progress {
+        let exercised = lock(&self.exercised);
+        Progress {
+            programs: exercised.programs,
+            calls: exercised.calls.values().sum(),
+            findings: self.findings.count(),
+        }
+    }
+
+    fn save_bookmark(&self, file: &Path) -> Result<()> {
+        let (next, under_way) = &*lock(&self.batches);
+        let bookmark =
+            Bookmark { format: Bookmark::FORMAT, next_batch: *under_way.first().unwrap_or(next) };
+        files::write(file, &(serde_json::to_string(&bookmark)? + "\n"))
+    }
+
+    /// The run. Ctrl-C is one way to end a campaign, so it leaves the run complete.
+    pub fn finish(self, kind: Kind, ended: Result<()>) -> Run {
+        let mut run = self
+            .session
+            .empty_run(kind, &Selection { shard: self.campaign.shard, ..Selection::default() });
+        let (results, warnings) = self.findings.finish(kind);
+        run.results = results;
+        run.warnings.extend(warnings);
+        run.exercised = Some(std::mem::take(&mut *lock(&self.exercised)));
+        match ended {
+            Err(error) if error.is::<Interrupted>() => {
+                run.warnings.push("It was interrupted before its time was up.".into())
+            }
+            Err(error) => run.incomplete = Some(format!("{error:#}")),
+            Ok(()) => {}
+        }
+        run
+    }
+}
+
+impl Session {
+    /// Fuzzes the port, carrying on where the last campaign with this folder, seed and shard ended.
+    pub fn fuzz(&self, campaign: &Campaign, progress: &(dyn Fn(Progress) + Sync)) -> Result<Run> {
+        let Shard { index, total } = campaign.shard.unwrap_or(Shard::WHOLE);
+        let bookmark = campaign
+            .out
+            .join(format!("progress-seed{}-shard{index}of{total}.json", self.settings.seed));
+        fs::create_dir_all(&campaign.out).with_context(|| {
+            format!("cannot create {}; choose another --out", campaign.out.display())
+        })?;
+        files::check_writable(&bookmark)?;
+        let course = Course::new(self, campaign, Bookmark::read(&bookmark)?)?;
+        let saved = Mutex::new(Instant::now());
+        let ended = self.on_each_job(|| {
+            let Some((batch, job)) = course.next_job(self.profiles(), Style::Full, BATCH) else {
+                return Ok(false);
+            };
+            course.run(batch, &job)?;
+            progress(course.progress());
+            if let Some(mut saved) =
+                saved.try_lock().ok().filter(|saved| saved.elapsed() > SAVE_EVERY)
+            {
+                *saved = Instant::now();
+                course.save_bookmark(&bookmark)?;
+            }
+            Ok(true)
+        });
+        let ended = course.save_bookmark(&bookmark).and(ended);
+        Ok(course.finish(Kind::Fuzz, ended))
+    }
+}

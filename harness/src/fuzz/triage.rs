@@ -1,0 +1,120 @@
+//! Turns a fault in a generated program into a finding: confirmed in a fresh process, and shrunk.
+
+use super::shrink;
+use crate::api::Profile;
+use crate::case::Case;
+use crate::oracle::Cause;
+use crate::program::{Op, Step};
+use crate::supervisor::Session;
+use crate::worker::protocol::{Fault, Job, Source};
+use anyhow::Result;
+use sbconform_cases::Clause;
+use sbconform_reports::Status;
+use std::time::{Duration, Instant};
+
+/// How often a race gets to show itself again.
+const RACE_TRIES: usize = 4;
+/// How long a call may take once a port is known to hang. What that finds is confirmed in full.
+pub const HASTY_TIMEOUT: Duration = Duration::from_millis(150);
+
+/// A case that shows a fault.
+#[derive(Clone)]
+pub struct Finding {
+    pub case: Case,
+    pub fault: Fault,
+    /// Whether it came again in a fresh process.
+    pub confirmed: bool,
+}
+
+impl Finding {
+    fn new(profile: &Profile, steps: Vec<Step>, fault: Fault, confirmed: bool) -> Finding {
+        let Cause { clause, op, .. } = fault.breach.cause;
+        let mut case = Case::of_program(profile.api, clause, steps);
+        // Where a race shows is chance, so all of them are one finding.
+        case.id = if is_race(clause) {
+            format!("finding/{clause}")
+        } else {
+            format!("finding/{clause}-{}", op.name())
+        };
+        case.about = match confirmed {
+            true => "A generated program that breaks the clause.",
+            false => "Unconfirmed: it broke the clause once, but not again in a fresh process. It may be a race.",
+        }
+        .into();
+        Finding { case, fault, confirmed }
+    }
+}
+
+pub fn is_race(clause: Clause) -> bool {
+    matches!(clause, Clause::ThreadsSafe | Clause::ThreadsFork)
+}
+
+impl Session {
+    /// The fault that a program shows in a fresh process, if it shows one of this kind.
+    fn shows(&self, job: &Job, steps: &[Step], cause: Cause) -> Result<Option<Fault>> {
+        let case = Case::of_program(job.profile.api, cause.clause, steps.to_vec());
+        let job = Job { source: Source::Case(case), rows: 0..1, ..job.clone() };
+        // The shrinker may turn a call into the plainest of its kind, and a release frees too.
+        let same_step =
+            |op| op == cause.op || matches!(op, Op::Alloc | Op::Realloc | Op::Free | Op::Map);
+        let alike = |other: Cause| {
+            other.clause == cause.clause
+                && (is_race(cause.clause) || (other.status == cause.status && same_step(other.op)))
+        };
+        for _ in 0..if is_race(cause.clause) { RACE_TRIES } else { 1 } {
+            if let Some(fault) =
+                self.run(&job)?.faults.into_iter().find(|fault| alike(fault.breach.cause))
+            {
+                return Ok(Some(fault));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The program behind a fault, with as much of its process's history as it needs.
+    pub(super) fn confirm(&self, job: &Job, fault: &Fault) -> Result<Finding> {
+        let (row, cause) = (fault.rows[0], fault.breach.cause);
+        let job = Job { timeout: self.settings.timeout, time_limit: None, ..job.clone() };
+        let mut steps = job.joined(row..row + 1)?;
+        let mut again = self.shows(&job, &steps, cause)?;
+        if again.is_none() && fault.since < row {
+            let rows = self.rows_needed(&job, fault)?;
+            // A race is in its own program. Any other fault that does not come again may have needed all.
+            steps = job.joined(
+                rows.unwrap_or(if is_race(cause.clause) { row } else { fault.since }..row + 1),
+            )?;
+            again = self.shows(&job, &steps, cause)?;
+        }
+        Ok(Finding::new(
+            &job.profile,
+            steps,
+            again.clone().unwrap_or(fault.clone()),
+            again.is_some(),
+        ))
+    }
+
+    /// Shrinks a finding for up to `time`.
+    pub(super) fn minimise(&self, job: &Job, finding: &Finding, time: Duration) -> Result<Finding> {
+        let cause = finding.fault.breach.cause;
+        let patient = Job { timeout: self.settings.timeout, time_limit: None, ..job.clone() };
+        let hasty = Job {
+            timeout: patient
+                .timeout
+                .min(HASTY_TIMEOUT * if cause.status == Status::Timeout { 1 } else { 8 }),
+            ..patient.clone()
+        };
+        // What is slow to show gets the time for a few dozen tries.
+        let deadline = Instant::now()
+            + if finding.fault.slow { time.max(Duration::from_secs(8)) } else { time };
+        let mut trouble = None;
+        let steps = shrink(finding.case.steps.clone(), &mut |steps| {
+            let left = deadline.checked_duration_since(Instant::now())?;
+            let shown = self.shows(&Job { time_limit: Some(left), ..hasty.clone() }, steps, cause);
+            shown.map(|fault| fault.is_some()).map_err(|error| trouble = Some(error)).ok()
+        });
+        trouble.map_or(Ok(()), Err)?;
+        Ok(self
+            .shows(&patient, &steps, cause)?
+            .map_or(finding.clone(), |fault| Finding::new(&job.profile, steps, fault, true)))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `sbconform` command.
+
+fn main() -> std::process::ExitCode {
+    sbconform::cli::main()
+}

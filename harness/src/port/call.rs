@@ -1,0 +1,93 @@
+//! Calls a port's function by its shape.
+
+use super::Port;
+use crate::api::{Function, Type};
+use std::mem::transmute;
+
+/// What errno holds before each call: a code that no allocator has a reason to set.
+pub const UNTOUCHED_ERRNO: i32 = libc::EDOM;
+
+/// What a call gave.
+#[derive(Clone, Copy, Debug)]
+pub struct Returned {
+    /// The result: a `bool` as 0 or 1, an `int` with its sign extended.
+    pub value: u64,
+    /// errno straight after the call.
+    pub errno: i32,
+}
+
+impl Returned {
+    /// The result as a pointer.
+    pub fn address(self) -> usize {
+        self.value as usize
+    }
+
+    /// The result as an `int`.
+    pub fn int(self) -> i32 {
+        self.value as i32
+    }
+}
+
+impl Port {
+    /// Whether the port exports `function`.
+    pub fn has(&self, function: Function) -> bool {
+        self.addresses[function as usize] != 0
+    }
+
+    /// Calls a function that the port exports, with one argument for each parameter.
+    ///
+    /// The oracle passes only arguments for which the contract defines the call. What a faulty
+    /// port does with them can be anything, which is why it runs in a process of its own.
+    pub fn call(&self, function: Function, args: &[u64]) -> Returned {
+        type Code = *const ();
+        let code: Code = std::ptr::with_exposed_provenance(self.addresses[function as usize]);
+        assert!(!code.is_null() && args.len() == function.params().len());
+        let option = [8_u32, args[args.len() - 1] as u32];
+        let word = |index: usize| match function.params()[index] {
+            Type::AllocOption => option.as_ptr().expose_provenance(),
+            _ => args[index] as usize,
+        };
+        // SAFETY: the shapes follow the table of functions. On the supported targets every
+        // parameter and result but `int64_t` travels as one word, whose unused bits are ignored.
+        let (value, errno) = unsafe {
+            let errno = libc::__errno_location();
+            *errno = UNTOUCHED_ERRNO;
+            let value =
+                match function.params() {
+                    [Type::Int64, _, _] => transmute::<
+                        Code,
+                        extern "C" fn(u64, usize, usize) -> usize,
+                    >(code)(args[0], word(1), word(2)),
+                    [_, Type::Int64] => {
+                        transmute::<Code, extern "C" fn(usize, u64) -> usize>(code)(
+                            word(0),
+                            args[1],
+                        )
+                    }
+                    [_, Type::Int64, _] => transmute::<
+                        Code,
+                        extern "C" fn(usize, u64, usize) -> usize,
+                    >(code)(word(0), args[1], word(2)),
+                    [_] => transmute::<Code, extern "C" fn(usize) -> usize>(code)(word(0)),
+                    [_, _] => transmute::<Code, extern "C" fn(usize, usize) -> usize>(code)(
+                        word(0),
+                        word(1),
+                    ),
+                    [_, _, _] => transmute::<Code, extern "C" fn(usize, usize, usize) -> usize>(
+                        code,
+                    )(word(0), word(1), word(2)),
+                    _ => transmute::<Code, extern "C" fn(usize, usize, usize, usize) -> usize>(
+                        code,
+                    )(word(0), word(1), word(2), word(3)),
+                };
+            (value, *errno)
+        };
+        let value = match function.result() {
+            Type::Void => 0,
+            Type::Bool => u64::from(value as u8 != 0),
+            Type::Int => i64::from(value as i32).cast_unsigned(),
+            _ => value as u64,
+        };
+        Returned { value, errno }
+    }
+}

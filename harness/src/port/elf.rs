@@ -1,0 +1,126 @@
+//! Looks at a library's file before it is loaded, because the loader's own messages mislead.
+
+use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
+use object::{Architecture, Endianness, FileKind, Object, ObjectKind, ObjectSymbol, elf};
+use sha2::{Digest, Sha256};
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+
+/// What a shared library's file says about itself.
+#[derive(Debug, Default)]
+pub struct Facts {
+    /// Its SHA-256, in hex.
+    pub sha256: String,
+    /// Its GNU build id, in hex.
+    pub build_id: Option<String>,
+    /// The sonames that it needs.
+    pub needed: Vec<String>,
+    /// Whether it was compiled with AddressSanitizer.
+    pub uses_asan: bool,
+    /// Whether it is AddressSanitizer's runtime.
+    pub is_asan: bool,
+    /// Whether it holds Starboard's memory functions without exporting them.
+    pub hides_starboard: bool,
+}
+
+/// Reads a shared library for this machine. An error names the cause and the next step.
+pub fn inspect(path: &Path) -> Result<Facts, String> {
+    read(path).map_err(|problem| format!("cannot load {}: {problem}", path.display()))
+}
+
+fn read(path: &Path) -> Result<Facts, String> {
+    let kind = fs::metadata(path).map_err(|error| format!("{error}; check the path"))?;
+    if !kind.is_file() {
+        let what = if kind.is_dir() { "a folder" } else { "no regular file" };
+        return Err(format!("it is {what}; give the path of a shared library (.so)"));
+    }
+    let bytes = fs::read(path).map_err(|error| format!("{error}; check its permissions"))?;
+    if !bytes.starts_with(&elf::ELFMAG) {
+        return Err(not_elf(&bytes).into());
+    }
+    match FileKind::parse(&*bytes) {
+        Ok(FileKind::Elf32) => parse::<elf::FileHeader32<Endianness>>(&bytes),
+        _ => parse::<elf::FileHeader64<Endianness>>(&bytes),
+    }
+}
+
+fn not_elf(bytes: &[u8]) -> &'static str {
+    if bytes.is_empty() {
+        "the file is empty; build it again"
+    } else if bytes.starts_with(b"!<arch>") || bytes.starts_with(b"!<thin>") {
+        "it is a static archive; link it into a shared library with \
+         `cc -shared -o libport.so -Wl,--whole-archive libport.a -Wl,--no-whole-archive`"
+    } else if !bytes.contains(&0) {
+        "it is a text file; give a shared library, such as `cc -shared -fPIC` builds"
+    } else {
+        "it is not an ELF file; give a shared library for Linux"
+    }
+}
+
+fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts, String> {
+    let damaged = |_| "the file is truncated or damaged; build or copy it again".to_owned();
+    let file = ElfFile::<Header>::parse(bytes).map_err(damaged)?;
+    let endian = file.endian();
+    for segment in file.elf_program_headers() {
+        segment.data(endian, bytes).map_err(|_| "the file is truncated; build or copy it again")?;
+    }
+    if file.kind() != ObjectKind::Dynamic {
+        return Err(
+            "it is an object file or a program; link a shared library with `cc -shared`".into()
+        );
+    }
+    check_architecture(file.architecture())?;
+    let sections = file.elf_section_table();
+    let mut needed = Vec::new();
+    if let Some((entries, link)) = sections.dynamic(endian, bytes).map_err(damaged)? {
+        let strings = sections.strings(endian, bytes, link).map_err(damaged)?;
+        let names = entries.iter().filter(|entry| entry.tag(endian) == elf::DT_NEEDED);
+        needed.extend(
+            names
+                .flat_map(|entry| entry.string(endian, strings))
+                .map(|name| String::from_utf8_lossy(name).into()),
+        );
+    }
+    let asan = file.dynamic_symbols().find(|symbol| symbol.name() == Ok("__asan_init"));
+    Ok(Facts {
+        sha256: hex(&Sha256::digest(bytes)),
+        build_id: file.build_id().ok().flatten().map(hex),
+        needed,
+        uses_asan: asan.is_some_and(|symbol| symbol.is_undefined()),
+        is_asan: asan.is_some_and(|symbol| !symbol.is_undefined()),
+        hides_starboard: file.symbols().any(|symbol| {
+            symbol.is_definition() && symbol.name().is_ok_and(|name| name.contains("SbMemory"))
+        }),
+    })
+}
+
+fn check_architecture(architecture: Architecture) -> Result<(), String> {
+    let (name, emulator) = match architecture {
+        Architecture::X86_64 => ("x86_64", "qemu-x86_64 -L /usr/x86_64-linux-gnu"),
+        Architecture::I386 => ("x86", "qemu-i386 -L /usr/i686-linux-gnu"),
+        Architecture::Arm => ("arm", "qemu-arm -L /usr/arm-linux-gnueabihf"),
+        Architecture::Aarch64 => ("aarch64", "qemu-aarch64 -L /usr/aarch64-linux-gnu"),
+        other => {
+            return Err(format!(
+                "it is for {other:?}; sbconform runs on x86_64, x86, arm and aarch64"
+            ));
+        }
+    };
+    let here = std::env::consts::ARCH;
+    if name == here {
+        return Ok(());
+    }
+    Err(format!(
+        "it is for {name}, not {here}. Start an sbconform that was built for {name} through a runner:\n  \
+         sbconform LIB --runner '{emulator} path/to/{name}/sbconform'\n  \
+         sbconform LIB --runner 'ssh DEVICE path/to/sbconform'"
+    ))
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().fold(String::new(), |mut text, byte| {
+        let _ = write!(text, "{byte:02x}");
+        text
+    })
+}

@@ -1,0 +1,172 @@
+//! Loads a port into this process and finds the functions that are really its own.
+
+use super::{PortSpec, file_of};
+use crate::api::Function;
+use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::ffi::{CStr, OsStr, c_char, c_void};
+use std::mem::ManuallyDrop;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::ptr;
+
+/// A loaded port. It is never unloaded: its threads and handlers may still be running.
+pub struct Port {
+    /// The address of each function by its index, or 0.
+    pub(super) addresses: Vec<usize>,
+    /// The symbol behind each function that it has.
+    pub exports: BTreeMap<Function, String>,
+    /// `kSbMemoryPageSize`.
+    pub page_size: Option<u64>,
+    /// `kSbMallocAlignment`.
+    pub alignment: Option<u64>,
+    /// The file that was loaded.
+    pub file: Option<PathBuf>,
+}
+
+impl Port {
+    /// Loads the port, which runs its constructors. An error is for the user.
+    pub fn load(spec: &PortSpec) -> Result<Port, String> {
+        let Some(name) = &spec.library else {
+            let version =
+                spec.starboard_version.unwrap_or(sbconform_reference::DEFAULT_STARBOARD_VERSION);
+            let find = |name: &str| {
+                sbconform_reference::symbol(name, version).map(|at| at.expose_provenance())
+            };
+            return Ok(Self::resolve(spec, &find, None));
+        };
+        for preload in &spec.preload {
+            open(preload, RTLD_GLOBAL)?;
+        }
+        // Without DEEPBIND the port's calls to its own malloc reach libc's. Sanitizers refuse it.
+        let library =
+            open(name, if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND })?;
+        let file = file_behind(&library);
+        // dlsym also searches what the port links, and would certify these in its name.
+        let bystanders: Vec<_> = [("gnu_get_libc_version"), ("__asan_init")]
+            .iter()
+            .filter_map(|marker| owner(find(&library, marker)?))
+            .filter(|bystander| Some(bystander) != file.as_ref())
+            .filter_map(|bystander| open(bystander.as_os_str(), libc::RTLD_NOLOAD).ok())
+            .collect();
+        let own = |name: &str| {
+            find(&library, name).filter(|address| {
+                bystanders.iter().all(|other| find(other, name) != Some(*address))
+            })
+        };
+        // A name that the user gave is meant, whoever defines it.
+        let find = |name: &str| {
+            if spec.symbols.iter().any(|(standard, given)| given == name && standard != name) {
+                find(&library, name)
+            } else {
+                own(name)
+            }
+        };
+        Ok(Self::resolve(spec, &find, file))
+    }
+
+    fn resolve(
+        spec: &PortSpec,
+        find: &dyn Fn(&str) -> Option<usize>,
+        file: Option<PathBuf>,
+    ) -> Port {
+        let lookup = |standard: &str| {
+            let symbol = spec
+                .symbols
+                .get(standard)
+                .cloned()
+                .unwrap_or_else(|| format!("{}{standard}", spec.prefix));
+            find(&symbol).map(|address| (symbol, address))
+        };
+        let constant = |name| {
+            // SAFETY: Starboard defines both constants as `const size_t`.
+            lookup(name).map(|(_, address)| unsafe {
+                ptr::with_exposed_provenance::<usize>(address).read()
+            } as u64)
+        };
+        let mut port = Port {
+            addresses: vec![0; Function::ALL.len()],
+            exports: BTreeMap::new(),
+            page_size: constant("kSbMemoryPageSize"),
+            alignment: constant("kSbMallocAlignment"),
+            file,
+        };
+        for function in Function::ALL {
+            if let Some((symbol, address)) = function.spellings().find_map(|name| lookup(&name)) {
+                port.addresses[*function as usize] = address;
+                port.exports.insert(*function, symbol);
+            }
+        }
+        port
+    }
+}
+
+/// Whether AddressSanitizer's runtime is in this process.
+pub fn sanitizer_is_loaded() -> bool {
+    find(&ManuallyDrop::new(Library::this()), "__asan_init").is_some()
+}
+
+/// Binds lazily: a library made of just Cobalt's memory sources leaves its logging undefined.
+fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, String> {
+    let file = file_of(name);
+    // SAFETY: running the library's constructors is the purpose, in a process that may be lost.
+    let opened = unsafe {
+        Library::open(Some(file.as_ref().map_or(name, |file| file.as_os_str())), flags | RTLD_LAZY)
+    };
+    opened.map(ManuallyDrop::new).map_err(|error| {
+        let cause = error.source().map_or(error.to_string(), ToString::to_string);
+        format!("cannot load {}: {}", name.display(), explain(name, &cause))
+    })
+}
+
+fn explain(name: &OsStr, cause: &str) -> String {
+    match cause.strip_suffix(": cannot open shared object file: No such file or directory") {
+        Some(missing) if missing == name => {
+            "there is no such file here, and the loader knows no such soname; give the library's path".into()
+        }
+        Some(missing) => format!("it needs {missing}, which was not found; add its folder to LD_LIBRARY_PATH, or give it with --preload"),
+        None if cause.contains("undefined symbol") => format!("{cause}; give a library that defines it with --preload"),
+        None => format!("{cause}; check how it was linked (cc -shared -fPIC)"),
+    }
+}
+
+fn find(library: &Library, name: &str) -> Option<usize> {
+    // SAFETY: only the address is taken.
+    let symbol = unsafe { library.get::<*mut c_void>(name) }.ok()?;
+    Some(symbol.into_raw().expose_provenance()).filter(|address| *address != 0)
+}
+
+/// The file that defines what is at `address`.
+fn owner(address: usize) -> Option<PathBuf> {
+    // SAFETY: zeroes are a valid `Dl_info`, and the name that dladdr gives is a C string.
+    unsafe {
+        let mut info: libc::Dl_info = std::mem::zeroed();
+        (libc::dladdr(ptr::with_exposed_provenance(address), &mut info) != 0)
+            .then(|| path(info.dli_fname))
+    }
+}
+
+fn file_behind(library: &ManuallyDrop<Library>) -> Option<PathBuf> {
+    /// The start of glibc's `struct link_map`.
+    #[repr(C)]
+    struct LinkMap {
+        base: usize,
+        name: *const c_char,
+    }
+    let mut map: *const LinkMap = ptr::null();
+    // SAFETY: the copy of the handle is never closed, and the request stores one pointer to a
+    // link map, whose name is a C string.
+    unsafe {
+        let handle = ptr::read(&raw const **library).into_raw();
+        (libc::dlinfo(handle, libc::RTLD_DI_LINKMAP, (&raw mut map).cast()) == 0)
+            .then(|| path((*map).name))
+    }
+}
+
+/// # Safety
+/// `name` is a C string.
+unsafe fn path(name: *const c_char) -> PathBuf {
+    // SAFETY: the caller's promise.
+    OsStr::from_bytes(unsafe { CStr::from_ptr(name) }.to_bytes()).into()
+}

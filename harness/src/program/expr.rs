@@ -1,0 +1,210 @@
+//! Integer expressions. They are worked out in 128 bits, so no size is ever truncated.
+
+use super::Name;
+use crate::api::Profile;
+use std::fmt;
+
+/// A value that the target or the API decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Constant {
+    /// The page size.
+    Page,
+    /// The size of a pointer.
+    Word,
+    /// The largest value of the API's size type.
+    SizeMax,
+    /// The largest `int64_t`.
+    Int64Max,
+    /// The largest size that a MemAllocator serves.
+    Largest,
+    /// libheap's flag for a heap that grows.
+    AutoExtend,
+    /// No page rights.
+    Reserved,
+    /// The right to read.
+    Read,
+    /// The right to write.
+    Write,
+    /// The rights to read and write.
+    ReadWrite,
+    /// The right to execute.
+    Exec,
+    /// 1.
+    True,
+    /// 0.
+    False,
+}
+
+pub(super) const CONSTANTS: [(&str, Constant); 13] = [
+    ("PAGE", Constant::Page),
+    ("WORD", Constant::Word),
+    ("SIZE_MAX", Constant::SizeMax),
+    ("INT64_MAX", Constant::Int64Max),
+    ("LARGEST", Constant::Largest),
+    ("AUTO_EXTEND", Constant::AutoExtend),
+    ("Reserved", Constant::Reserved),
+    ("Read", Constant::Read),
+    ("Write", Constant::Write),
+    ("ReadWrite", Constant::ReadWrite),
+    ("Exec", Constant::Exec),
+    ("true", Constant::True),
+    ("false", Constant::False),
+];
+
+pub(super) const UNITS: [(&str, i128); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
+
+/// A binary operator, with C's meaning and precedence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    /// `|`
+    Or,
+    /// `<<`
+    Shift,
+    /// `+`
+    Add,
+    /// `-`
+    Subtract,
+    /// `*`
+    Multiply,
+    /// `/`
+    Divide,
+    /// `%`
+    Remainder,
+}
+
+impl Operator {
+    pub(super) const ALL: [Operator; 7] = [
+        Self::Or,
+        Self::Shift,
+        Self::Add,
+        Self::Subtract,
+        Self::Multiply,
+        Self::Divide,
+        Self::Remainder,
+    ];
+
+    /// How it is written.
+    pub fn symbol(self) -> &'static str {
+        ["|", "<<", "+", "-", "*", "/", "%"][self as usize]
+    }
+
+    pub(super) fn precedence(self) -> u8 {
+        [1, 2, 3, 3, 4, 4, 4][self as usize]
+    }
+
+    fn apply(self, left: i128, right: i128) -> Option<i128> {
+        match self {
+            Self::Or => Some(left | right),
+            Self::Shift => left.checked_mul(2_i128.checked_pow(right.try_into().ok()?)?),
+            Self::Add => left.checked_add(right),
+            Self::Subtract => left.checked_sub(right),
+            Self::Multiply => left.checked_mul(right),
+            Self::Divide => left.checked_div(right),
+            Self::Remainder => left.checked_rem(right),
+        }
+    }
+}
+
+/// An integer expression.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Expr {
+    /// A number.
+    Number(i128),
+    /// A constant of the target.
+    Constant(Constant),
+    /// A case's parameter or a loop's counter.
+    Variable(Name),
+    /// An operator and its two sides.
+    Binary(Operator, Box<(Expr, Expr)>),
+}
+
+impl Expr {
+    /// Joins two expressions.
+    pub fn binary(left: impl Into<Expr>, operator: Operator, right: impl Into<Expr>) -> Expr {
+        Expr::Binary(operator, Box::new((left.into(), right.into())))
+    }
+
+    /// Its value, or why it has none on this target.
+    pub fn evaluate(
+        &self,
+        profile: &Profile,
+        variables: &[(Name, i128)],
+    ) -> Result<i128, &'static str> {
+        match self {
+            Expr::Number(number) => Ok(*number),
+            Expr::Constant(constant) => profile.constant(*constant),
+            Expr::Variable(name) => {
+                let bound = variables.iter().rev().find(|(other, _)| other == name);
+                bound.map(|(_, value)| *value).ok_or("a variable has no value")
+            }
+            Expr::Binary(operator, sides) => operator
+                .apply(sides.0.evaluate(profile, variables)?, sides.1.evaluate(profile, variables)?)
+                .ok_or("an expression overflows or divides by zero"),
+        }
+    }
+
+    /// Works out the parts that are numbers alone.
+    pub fn fold(&mut self) {
+        let Expr::Binary(operator, sides) = self else { return };
+        sides.0.fold();
+        sides.1.fold();
+        if let (Expr::Number(left), Expr::Number(right)) = **sides
+            && let Some(number) = operator.apply(left, right)
+        {
+            *self = Expr::Number(number);
+        }
+    }
+
+    /// Calls `visit` on each variable, as the expression that it may replace.
+    pub fn visit_variables(&mut self, visit: &mut impl FnMut(Name, &mut Expr)) {
+        match self {
+            Expr::Variable(name) => visit(*name, self),
+            Expr::Binary(_, sides) => {
+                sides.0.visit_variables(visit);
+                sides.1.visit_variables(visit);
+            }
+            Expr::Number(_) | Expr::Constant(_) => {}
+        }
+    }
+
+    fn write(&self, f: &mut fmt::Formatter<'_>, least_precedence: u8) -> fmt::Result {
+        match self {
+            Expr::Number(number) => {
+                let mut units = UNITS.iter().filter(|_| number.unsigned_abs() >= 1 << 16);
+                match units.find(|(_, unit)| number % unit == 0) {
+                    _ if *number >= 1 << 40 => write!(f, "{number:#x}"),
+                    Some((suffix, unit)) => write!(f, "{}{suffix}", number / unit),
+                    None => write!(f, "{number}"),
+                }
+            }
+            Expr::Constant(constant) => f.write_str(CONSTANTS[*constant as usize].0),
+            Expr::Variable(name) => f.write_str(name),
+            Expr::Binary(operator, _) if operator.precedence() < least_precedence => {
+                write!(f, "({self})")
+            }
+            Expr::Binary(operator, sides) => {
+                sides.0.write(f, operator.precedence())?;
+                write!(f, " {} ", operator.symbol())?;
+                sides.1.write(f, operator.precedence() + 1)
+            }
+        }
+    }
+}
+
+impl fmt::Display for Expr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, 0)
+    }
+}
+
+impl From<u64> for Expr {
+    fn from(number: u64) -> Expr {
+        Expr::Number(number.into())
+    }
+}
+
+impl From<Constant> for Expr {
+    fn from(constant: Constant) -> Expr {
+        Expr::Constant(constant)
+    }
+}

@@ -1,0 +1,190 @@
+//! The one program form: cases, generated programs, findings and reproducers are all lists of steps.
+//!
+//! Any list of steps is safe to run. The executor leaves out a call that would be undefined, such
+//! as one on a handle that holds nothing, so the shrinker may drop or change whatever it likes.
+
+mod expr;
+mod op;
+mod parse;
+mod text;
+
+pub use expr::{Constant, Expr, Operator};
+pub use op::Op;
+pub use parse::Values;
+pub use text::{from_text, lines};
+
+/// The name of a handle, a variable or a family.
+pub type Name = arrayvec::ArrayString<16>;
+
+/// Makes a name from text that is known to be short enough.
+pub fn name(text: &str) -> Name {
+    Name::from(text).expect("built-in names are short")
+}
+
+/// One line of a program, or a line with others under it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// A call.
+    Call(Call),
+    /// Steps that run more than once.
+    Loop(Loop, Vec<Step>),
+}
+
+/// How the steps under a line are repeated.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Loop {
+    /// `repeat i < 10`: one after the other, counting from 0.
+    Repeat(Name, Expr),
+    /// `threads t < 4`: at once, each on a thread of its own.
+    Threads(Name, Expr),
+    /// `cycle`: until the footprint levels off, or plainly does not.
+    Cycle,
+}
+
+/// Where a block, a mapping or a heap is kept: `p`, or `p[i]`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Handle {
+    /// Its name.
+    pub name: Name,
+    /// Its index, where the name stands for many.
+    pub index: Option<Box<Expr>>,
+}
+
+impl Handle {
+    /// The NULL pointer, as a block or as a heap.
+    pub const NULL: &str = "null";
+    /// Readable zeroed memory that no heap owns, as a block or as a heap.
+    pub const OUTSIDE: &str = "outside";
+    /// The block that was freed last.
+    pub const FREED: &str = "freed";
+
+    /// A handle without an index.
+    pub fn named(text: &str) -> Handle {
+        Handle { name: name(text), index: None }
+    }
+
+    /// Whether it is one of the names above, which nothing can be assigned to.
+    pub fn is_special(&self) -> bool {
+        matches!(self.name.as_str(), Self::NULL | Self::OUTSIDE | Self::FREED)
+    }
+
+    /// Whether it is a name of the program's own: no special one, and no family's.
+    pub fn is_assignable(&self) -> bool {
+        !self.is_special() && crate::api::Family::named(&self.name).is_none()
+    }
+}
+
+/// An algorithm that makes one allocating call many times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// `exhaust`: until memory runs out.
+    Exhaust,
+    /// `churn`: in a tight loop on more threads than cores, freeing across them.
+    Churn,
+    /// `fork`: in children that are forked while other threads churn.
+    Fork,
+}
+
+/// What a case expects of a call beyond what the contract says.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Expect {
+    /// `-> null`: it fails.
+    Null,
+    /// `-> ok`: it succeeds.
+    Ok,
+    /// `-> 0`, `-> true`: it gives this.
+    Value(Expr),
+}
+
+/// `[mode] [result =] [place.]op([subject,] args) [-> expect]`
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Call {
+    /// The algorithm that makes the call, where it is not made just once.
+    pub mode: Option<Mode>,
+    /// The handle that keeps the result.
+    pub result: Option<Handle>,
+    /// The family or the heap that is called.
+    pub place: Option<Handle>,
+    /// What is done.
+    pub op: Op,
+    /// The block or the mapping that it is done to.
+    pub subject: Option<Handle>,
+    /// The other arguments.
+    pub args: Vec<Expr>,
+    /// What the case expects.
+    pub expect: Option<Expect>,
+}
+
+impl Call {
+    /// A plain call without handles.
+    pub fn new(op: Op, args: impl Into<Vec<Expr>>) -> Call {
+        Call {
+            mode: None,
+            result: None,
+            place: None,
+            op,
+            subject: None,
+            args: args.into(),
+            expect: None,
+        }
+    }
+
+    /// Whether the row's family decides what is called. A live block remembers its own.
+    pub fn needs_family(&self) -> bool {
+        self.op.has_place()
+            && self.place.is_none()
+            && self.subject.as_ref().is_none_or(Handle::is_special)
+    }
+
+    /// Every expression in the call.
+    pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let handles = [&mut self.result, &mut self.place, &mut self.subject].into_iter().flatten();
+        let expected = match &mut self.expect {
+            Some(Expect::Value(value)) => Some(value),
+            _ => None,
+        };
+        handles
+            .filter_map(|handle| handle.index.as_deref_mut())
+            .chain(&mut self.args)
+            .chain(expected)
+    }
+}
+
+impl From<Call> for Step {
+    fn from(call: Call) -> Step {
+        Step::Call(call)
+    }
+}
+
+/// Every call of a program, those under loops too.
+pub fn calls(steps: &[Step]) -> Vec<&Call> {
+    let mut found = Vec::new();
+    for step in steps {
+        match step {
+            Step::Call(call) => found.push(call),
+            Step::Loop(_, body) => found.extend(calls(body)),
+        }
+    }
+    found
+}
+
+/// Calls `visit` on every step of a program, a loop before the steps under it.
+pub fn visit_steps(steps: &mut [Step], visit: &mut impl FnMut(&mut Step)) {
+    for step in steps {
+        visit(step);
+        if let Step::Loop(_, body) = step {
+            visit_steps(body, visit);
+        }
+    }
+}
+
+impl Step {
+    /// Every expression on this line, without those under it.
+    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Step::Call(call) => call.exprs_mut().collect(),
+            Step::Loop(Loop::Repeat(_, count) | Loop::Threads(_, count), _) => vec![count],
+            Step::Loop(Loop::Cycle, _) => Vec::new(),
+        }
+    }
+}

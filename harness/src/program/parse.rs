@@ -1,0 +1,260 @@
+//! Reads one line of the step language.
+
+use super::expr::{CONSTANTS, UNITS};
+use super::{Call, Expect, Expr, Handle, Loop, Mode, Name, Op, Operator};
+use std::str::FromStr;
+
+/// The longest line. It also bounds how deeply an expression can nest.
+const LONGEST: usize = 400;
+
+pub(super) const MODES: [(&str, Mode); 3] =
+    [("exhaust", Mode::Exhaust), ("churn", Mode::Churn), ("fork", Mode::Fork)];
+
+/// One entry in a parameter's list of values.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Values {
+    /// A value.
+    One(Expr),
+    /// `first..last step stride`, with both ends included.
+    Range {
+        /// The first value.
+        first: Expr,
+        /// The bound.
+        last: Expr,
+        /// The distance between values.
+        stride: Expr,
+    },
+}
+
+type Parsed<T> = Result<T, String>;
+
+#[derive(Clone, Copy)]
+struct Parser<'a> {
+    rest: &'a str,
+}
+
+fn whole<T>(line: &str, parse: impl FnOnce(&mut Parser) -> Parsed<T>) -> Parsed<T> {
+    if line.len() > LONGEST {
+        return Err(format!("a step or a value is longer than {LONGEST} bytes"));
+    }
+    let mut parser = Parser { rest: line.trim() };
+    let parsed = parse(&mut parser).and_then(|parsed| match parser.rest {
+        "" => Ok(parsed),
+        _ => Err(parser.expected("the end of the line")),
+    });
+    parsed.map_err(|problem| format!("in `{line}`: {problem}"))
+}
+
+impl<'a> Parser<'a> {
+    fn expected(&self, what: &str) -> String {
+        match self.rest {
+            "" => format!("expected {what}, but the line ends"),
+            rest => format!("expected {what} at `{rest}`"),
+        }
+    }
+
+    fn eat(&mut self, token: &str) -> bool {
+        let rest = self.rest.strip_prefix(token);
+        rest.map(|rest| self.rest = rest.trim_start()).is_some()
+    }
+
+    fn require(&mut self, token: &str) -> Parsed<()> {
+        if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
+    }
+
+    fn peek_word(&self) -> &'a str {
+        let end = self.rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+        &self.rest[..end.unwrap_or(self.rest.len())]
+    }
+
+    fn eat_word(&mut self, word: &str) -> bool {
+        self.peek_word() == word && self.eat(word)
+    }
+
+    fn name(&mut self) -> Parsed<Name> {
+        let word = self.peek_word();
+        if !word.starts_with(|c: char| c.is_ascii_alphabetic()) {
+            return Err(self.expected("a name"));
+        }
+        self.eat(word);
+        Name::from(word).map_err(|_| format!("the name `{word}` is longer than 16 characters"))
+    }
+
+    fn number(&mut self) -> Parsed<i128> {
+        let word = self.peek_word();
+        let scaled =
+            UNITS.iter().find_map(|(suffix, unit)| Some((word.strip_suffix(suffix)?, *unit)));
+        let (digits, unit) = scaled.unwrap_or((word, 1));
+        let digits = digits.replace('_', "");
+        let number = match digits.strip_prefix("0x") {
+            Some(hex) => i128::from_str_radix(hex, 16),
+            None => digits.parse(),
+        };
+        let number = number.ok().and_then(|number| number.checked_mul(unit));
+        let number = number.ok_or_else(|| self.expected("a number such as 100, 0xff or 4KiB"))?;
+        self.eat(word);
+        Ok(number)
+    }
+
+    fn operand(&mut self) -> Parsed<Expr> {
+        if self.eat("(") {
+            let inner = self.expr()?;
+            return self.require(")").map(|()| inner);
+        }
+        if self.eat("-") {
+            return Ok(match self.operand()? {
+                Expr::Number(number) => Expr::Number(-number),
+                other => Expr::binary(0, Operator::Subtract, other),
+            });
+        }
+        if !self.rest.starts_with(|c: char| c.is_ascii_alphabetic()) {
+            return self.number().map(Expr::Number);
+        }
+        let name = self.name()?;
+        let constant = CONSTANTS.iter().find(|(text, _)| *text == name.as_str());
+        Ok(constant.map_or(Expr::Variable(name), |(_, constant)| Expr::Constant(*constant)))
+    }
+
+    fn binary(&mut self, least_precedence: u8) -> Parsed<Expr> {
+        let mut left = self.operand()?;
+        while let Some(operator) = Operator::ALL
+            .into_iter()
+            .find(|next| next.precedence() >= least_precedence && self.eat(next.symbol()))
+        {
+            left = Expr::binary(left, operator, self.binary(operator.precedence() + 1)?);
+        }
+        Ok(left)
+    }
+
+    fn expr(&mut self) -> Parsed<Expr> {
+        self.binary(0)
+    }
+
+    fn handle(&mut self) -> Parsed<Handle> {
+        let mut handle = Handle { name: self.name()?, index: None };
+        if self.eat("[") {
+            handle.index = Some(Box::new(self.expr()?));
+            self.require("]")?;
+        }
+        Ok(handle)
+    }
+
+    /// A handle, if `token` follows it.
+    fn handle_before(&mut self, token: &str) -> Option<Handle> {
+        let mut ahead = *self;
+        let handle = ahead.handle().ok().filter(|_| ahead.eat(token))?;
+        *self = ahead;
+        Some(handle)
+    }
+
+    fn call(&mut self) -> Parsed<Call> {
+        let mode = MODES.iter().find(|(word, _)| self.eat_word(word)).map(|(_, mode)| *mode);
+        let result = self.handle_before("=");
+        let place = self.handle_before(".");
+        let (op, subject, args) = self.operation()?;
+        let expect = match self.eat("->") {
+            false => None,
+            true if self.eat_word("null") => Some(Expect::Null),
+            true if self.eat_word("ok") => Some(Expect::Ok),
+            true => Some(Expect::Value(self.expr()?)),
+        };
+        check(Call { mode, result, place, op, subject, args, expect })
+    }
+
+    fn operation(&mut self) -> Parsed<(Op, Option<Handle>, Vec<Expr>)> {
+        let name = self.peek_word();
+        let forms: Vec<Op> = Op::ALL.iter().copied().filter(|op| op.name() == name).collect();
+        let Some(first) = forms.first() else {
+            let mut names: Vec<_> = Op::ALL.iter().map(|op| op.name()).collect();
+            names.dedup();
+            return Err(format!("unknown step `{name}`; the steps are {}", names.join(", ")));
+        };
+        self.eat(name);
+        self.require("(")?;
+        let subject = first.takes_handle().then(|| self.handle()).transpose()?;
+        let mut args = Vec::new();
+        while !self.eat(")") {
+            if (subject.is_some() || !args.is_empty()) && !self.eat(",") {
+                return Err(self.expected("`,` or `)`"));
+            }
+            args.push(self.expr()?);
+        }
+        let count = args.len() + usize::from(subject.is_some());
+        let op = forms.iter().find(|op| op.params().len() == count).ok_or_else(|| {
+            let forms: Vec<_> =
+                forms.iter().map(|op| format!("{name}({})", op.params().join(", "))).collect();
+            format!("the form is {}", forms.join(" or "))
+        })?;
+        Ok((*op, subject, args))
+    }
+}
+
+/// Refuses the parts of a call that its operation has no use for.
+fn check(call: Call) -> Parsed<Call> {
+    let name = call.op.name();
+    let fresh_block = call.op.allocates()
+        && call.subject.as_ref().is_none_or(|block| *block.name == *Handle::NULL);
+    let repeatable = fresh_block || (call.op == Op::Map && call.mode == Some(Mode::Exhaust));
+    if call.mode.is_some() && !(repeatable && call.result.is_none() && call.expect.is_none()) {
+        Err("exhaust, churn and fork take an allocating call without a handle or an expectation"
+            .into())
+    } else if call.result.is_some() && !call.op.gives_handle() {
+        Err(format!("`{name}` gives nothing that a handle could hold"))
+    } else if call.result.as_ref().is_some_and(|result| !result.is_assignable()) {
+        Err("nothing can be assigned to null, outside, freed or the name of a family".into())
+    } else if call.place.is_some() && !call.op.has_place() {
+        Err(format!("`{name}` belongs to no family or heap"))
+    } else {
+        Ok(call)
+    }
+}
+
+impl FromStr for Call {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Call> {
+        whole(line, |parser| parser.call())
+    }
+}
+
+impl FromStr for Expr {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Expr> {
+        whole(line, |parser| parser.expr())
+    }
+}
+
+impl FromStr for Loop {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Loop> {
+        whole(line, |parser| {
+            let counted = match parser.name()?.as_str() {
+                "cycle" => return Ok(Loop::Cycle),
+                "repeat" => Loop::Repeat,
+                "threads" => Loop::Threads,
+                _ => return Err("expected `repeat i < N`, `threads t < N` or `cycle`".into()),
+            };
+            let counter = parser.name()?;
+            parser.require("<")?;
+            Ok(counted(counter, parser.expr()?))
+        })
+    }
+}
+
+impl FromStr for Values {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Values> {
+        whole(line, |parser| {
+            let first = parser.expr()?;
+            if !parser.eat("..") {
+                return Ok(Values::One(first));
+            }
+            let last = parser.expr()?;
+            let stride = if parser.eat_word("step") { parser.expr()? } else { 1.into() };
+            Ok(Values::Range { first, last, stride })
+        })
+    }
+}

@@ -1,0 +1,144 @@
+//! Steps as text: the same lines in case files, in findings and on the way to a worker.
+
+use super::parse::MODES;
+use super::{Call, Expect, Expr, Handle, Loop, Step, Values};
+use serde::de::{self, Deserialize, Deserializer};
+use serde::ser::{Serialize, Serializer};
+use std::fmt::{self, Display, Formatter};
+use std::marker::PhantomData;
+use std::str::FromStr;
+
+/// A program as the lines of a YAML list.
+pub fn lines(steps: &[Step]) -> Vec<String> {
+    let mut all = Vec::new();
+    for step in steps {
+        match step {
+            Step::Call(call) => all.push(format!("- {call}")),
+            Step::Loop(head, body) => {
+                all.push(format!("- {head}:{}", if body.is_empty() { " []" } else { "" }));
+                all.extend(lines(body).iter().map(|line| format!("    {line}")));
+            }
+        }
+    }
+    all
+}
+
+impl Display for Handle {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)?;
+        self.index.iter().try_for_each(|index| write!(f, "[{index}]"))
+    }
+}
+
+impl Display for Call {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.mode.iter().try_for_each(|mode| write!(f, "{} ", MODES[*mode as usize].0))?;
+        self.result.iter().try_for_each(|result| write!(f, "{result} = "))?;
+        self.place.iter().try_for_each(|place| write!(f, "{place}."))?;
+        let subject = self.subject.iter().map(Handle::to_string);
+        let args: Vec<_> = subject.chain(self.args.iter().map(Expr::to_string)).collect();
+        write!(f, "{}({})", self.op.name(), args.join(", "))?;
+        self.expect.iter().try_for_each(|expect| write!(f, " -> {expect}"))
+    }
+}
+
+impl Display for Expect {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Expect::Null => f.write_str("null"),
+            Expect::Ok => f.write_str("ok"),
+            Expect::Value(value) => value.fmt(f),
+        }
+    }
+}
+
+impl Display for Loop {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Loop::Repeat(counter, count) => write!(f, "repeat {counter} < {count}"),
+            Loop::Threads(counter, count) => write!(f, "threads {counter} < {count}"),
+            Loop::Cycle => f.write_str("cycle"),
+        }
+    }
+}
+
+impl Display for Values {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Values::One(value) => value.fmt(f),
+            Values::Range { first, last, stride: Expr::Number(1) } => write!(f, "{first}..{last}"),
+            Values::Range { first, last, stride } => write!(f, "{first}..{last} step {stride}"),
+        }
+    }
+}
+
+/// Deserializes a scalar through `FromStr`. It parses inside the visitor, so an error keeps its line.
+pub fn from_text<'de, D: Deserializer<'de>, T: FromStr<Err = String>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    struct Text<T>(PhantomData<T>);
+    impl<T: FromStr<Err = String>> de::Visitor<'_> for Text<T> {
+        type Value = T;
+
+        fn expecting(&self, f: &mut Formatter<'_>) -> fmt::Result {
+            f.write_str("one line of text")
+        }
+
+        fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+            text.parse().map_err(E::custom)
+        }
+    }
+    deserializer.deserialize_str(Text(PhantomData))
+}
+
+impl<'de> Deserialize<'de> for Loop {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        from_text(deserializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Values {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        from_text(deserializer)
+    }
+}
+
+impl Serialize for Values {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl Serialize for Step {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Step::Call(call) => serializer.collect_str(call),
+            Step::Loop(head, body) => serializer.collect_map([(head.to_string(), body)]),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Step {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Line;
+        impl<'de> de::Visitor<'de> for Line {
+            type Value = Step;
+
+            fn expecting(&self, f: &mut Formatter<'_>) -> fmt::Result {
+                f.write_str("a call such as `p = alloc(16)`, or one loop with its steps under it")
+            }
+
+            fn visit_str<E: de::Error>(self, line: &str) -> Result<Step, E> {
+                line.parse().map(Step::Call).map_err(E::custom)
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Step, A::Error> {
+                match (map.next_entry()?, map.next_key::<de::IgnoredAny>()?) {
+                    (Some((head, body)), None) => Ok(Step::Loop(head, body)),
+                    _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
+                }
+            }
+        }
+        deserializer.deserialize_any(Line)
+    }
+}

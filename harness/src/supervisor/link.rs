@@ -1,0 +1,166 @@
+//! The connection to one worker, which may be behind an emulator, ssh or adb.
+
+use super::Settings;
+use crate::port::PortSpec;
+use crate::worker::protocol::{GREETING, Job, Reply, Report, Request, Survey, VERSION, send};
+use crate::worker::{self, MARKER};
+use anyhow::{Context, Result, anyhow, bail};
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+use std::{fmt, thread};
+
+/// A worker speaks every second. One that is silent for this long is lost.
+const SILENCE: Duration = Duration::from_secs(30);
+const POLL: Duration = Duration::from_millis(50);
+const LONGEST_LINE: u64 = 256 << 20;
+/// How many lines a login may print before the worker's first.
+const MOST_BANNER_LINES: usize = 200;
+
+/// The error of work that Ctrl-C or SIGTERM ended.
+#[derive(Debug)]
+pub struct Interrupted;
+
+impl fmt::Display for Interrupted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("it was interrupted")
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
+pub struct Link {
+    process: Child,
+    lines: Receiver<String>,
+    interrupted: Arc<AtomicBool>,
+}
+
+impl Link {
+    pub fn open(spec: &PortSpec, settings: &Settings) -> Result<Link> {
+        let mut command = match &settings.runner {
+            None => Command::new(
+                std::env::current_exe().context("cannot find this program's own file")?,
+            ),
+            Some(runner) => {
+                let words = shlex::split(runner).filter(|words| !words.is_empty());
+                let words = words.context("--runner is empty or has an open quote")?;
+                let mut command = Command::new(&words[0]);
+                command.args(&words[1..]);
+                command
+            }
+        };
+        command
+            .arg("worker")
+            .env(MARKER, "1")
+            .envs(worker::tunables())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let mut process = command
+            .spawn()
+            .with_context(|| format!("cannot start {}", command.get_program().display()))?;
+        let mut output = BufReader::new(process.stdout.take().context("the worker has no output")?);
+        let (sender, lines) = mpsc::sync_channel(4);
+        let mut link = Link { process, lines, interrupted: settings.interrupted.clone() };
+        thread::Builder::new().spawn(move || {
+            let mut line = Vec::new();
+            while output.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line).is_ok()
+                && line.ends_with(b"\n")
+            {
+                if sender
+                    .send(String::from_utf8_lossy(&std::mem::take(&mut line)).trim_end().to_owned())
+                    .is_err()
+                {
+                    break;
+                }
+            }
+        })?;
+        link.agree_on_version()?;
+        link.ask(&Request::Open(spec.clone())).map(|_| link)
+    }
+
+    fn agree_on_version(&mut self) -> Result<()> {
+        for _ in 0..MOST_BANNER_LINES {
+            match self.line() {
+                Err(error) if error.is::<Interrupted>() => return Err(error),
+                Err(_) => break,
+                Ok(line) => match line.split_once(GREETING) {
+                    Some((_, VERSION)) => return Ok(()),
+                    Some((_, other)) => bail!(
+                        "the worker is sbconform {other}, and this is {VERSION}; install the same release on both sides"
+                    ),
+                    None => {}
+                },
+            }
+        }
+        bail!(
+            "no worker answered. --runner takes a command that ends in the target's sbconform, such as 'ssh DEVICE /opt/sbconform'"
+        )
+    }
+
+    fn line(&mut self) -> Result<String> {
+        for _ in 0..SILENCE.as_millis() / POLL.as_millis() {
+            let received = self.lines.recv_timeout(POLL);
+            match received {
+                _ if self.interrupted.load(Relaxed) => return Err(Interrupted.into()),
+                Ok(line) => return Ok(line),
+                Err(RecvTimeoutError::Disconnected) => {
+                    bail!("the connection to the worker was dropped")
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+        }
+        bail!("the connection to the worker was silent for {SILENCE:?}")
+    }
+
+    fn ask(&mut self, request: &Request) -> Result<Reply> {
+        // If the worker is gone, reading says so, or says why.
+        let _ = self.process.stdin.as_mut().map(|input| send(input, request));
+        loop {
+            let line = self.line()?;
+            match serde_json::from_str(&line) {
+                Ok(Reply::Alive) => {}
+                Ok(Reply::Refused(problem)) => bail!(problem),
+                Ok(reply) => return Ok(reply),
+                Err(_) => bail!(
+                    "the connection to the worker is garbled; the runner must use no terminal (ssh -T, adb shell -T)"
+                ),
+            }
+        }
+    }
+
+    pub fn survey(&mut self, timeout: Duration) -> Result<Survey> {
+        let Reply::Surveyed(survey) = self.ask(&Request::Survey(timeout))? else {
+            return Err(out_of_turn());
+        };
+        Ok(survey)
+    }
+
+    pub fn run(&mut self, job: &Job) -> Result<Report> {
+        let Reply::Ran(report) = self.ask(&Request::Run(Box::new(job.clone())))? else {
+            return Err(out_of_turn());
+        };
+        Ok(report)
+    }
+}
+
+fn out_of_turn() -> anyhow::Error {
+    anyhow!("the worker answered out of turn")
+}
+
+impl Drop for Link {
+    /// A worker whose input ends kills its child and exits. One that does not is killed.
+    fn drop(&mut self) {
+        drop(self.process.stdin.take());
+        let asked = Instant::now();
+        while matches!(self.process.try_wait(), Ok(None))
+            && asked.elapsed() < Duration::from_secs(2)
+        {
+            thread::sleep(Duration::from_millis(1));
+        }
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}

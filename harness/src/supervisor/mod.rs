@@ -1,0 +1,231 @@
+//! The supervisor: starts workers, gives them jobs, and turns their reports into a run.
+//!
+//! It never loads a port.
+
+mod check;
+mod link;
+mod results;
+mod selection;
+
+pub use link::Interrupted;
+pub use selection::{Selection, Shard};
+
+use crate::api::{MIB, Profile};
+use crate::case::Case;
+use crate::oracle::Manner;
+use crate::port::PortSpec;
+use crate::worker::protocol::{Job, Report, Source, Survey};
+use anyhow::Result;
+use link::Link;
+use sbconform_cases::Clause;
+use sbconform_reports::{ClauseInfo, Kind, Options, Run, SCHEMA};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
+
+/// How a port is run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The command that starts `sbconform` on the port's target. None starts this program here.
+    pub runner: Option<String>,
+    /// How many workers run at once.
+    pub jobs: usize,
+    /// How long one call may take.
+    pub timeout: Duration,
+    /// The seed of block patterns and generated programs.
+    pub seed: u64,
+    /// Whether a breach of a `should` clause fails.
+    pub strict: bool,
+    /// Set this to end the work early.
+    pub interrupted: Arc<AtomicBool>,
+}
+
+impl Default for Settings {
+    fn default() -> Settings {
+        Settings {
+            runner: None,
+            jobs: std::thread::available_parallelism().map_or(1, usize::from),
+            timeout: Duration::from_secs(5),
+            seed: 0,
+            strict: false,
+            interrupted: Arc::default(),
+        }
+    }
+}
+
+/// One port, surveyed, with workers that are ready to run programs on it.
+pub struct Session {
+    pub(crate) spec: PortSpec,
+    pub(crate) settings: Settings,
+    pub(crate) survey: Survey,
+    began: (SystemTime, Instant),
+    idle: Mutex<Vec<Link>>,
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Session {
+    /// Loads the port in a worker and finds its APIs. An error means that nothing can be judged.
+    pub fn open(spec: PortSpec, settings: Settings) -> Result<Session> {
+        let began = (SystemTime::now(), Instant::now());
+        let mut link = Link::open(&spec, &settings)?;
+        let survey = link.survey(settings.timeout)?;
+        Ok(Session { spec, settings, survey, began, idle: Mutex::new(vec![link]) })
+    }
+
+    /// What is known of each API that is to be checked.
+    #[doc(hidden)]
+    pub fn profiles(&self) -> &[Profile] {
+        &self.survey.profiles
+    }
+
+    /// A job with this session's settings.
+    #[doc(hidden)]
+    pub fn job(&self, profile: &Profile, source: Source, rows: Range<u64>) -> Job {
+        let manner = Manner { seed: self.settings.seed, ..Manner::default() };
+        Job {
+            profile: profile.clone(),
+            source,
+            rows,
+            manner,
+            timeout: self.settings.timeout,
+            time_limit: None,
+        }
+    }
+
+    /// Runs a job on an idle worker, or on a new one.
+    #[doc(hidden)]
+    pub fn run(&self, job: &Job) -> Result<Report> {
+        let idle = lock(&self.idle).pop();
+        let mut link = idle.map_or_else(|| Link::open(&self.spec, &self.settings), Ok)?;
+        let report = link.run(job)?;
+        lock(&self.idle).push(link);
+        Ok(report)
+    }
+
+    /// Calls `work` on a thread for each job until it gives false. The first error stops them all.
+    pub(crate) fn on_each_job(&self, work: impl Fn() -> Result<bool> + Sync) -> Result<()> {
+        let failed = AtomicBool::new(false);
+        let repeat = || {
+            while !failed.load(Relaxed) && work().inspect_err(|_| failed.store(true, Relaxed))? {}
+            Ok(())
+        };
+        std::thread::scope(|scope| {
+            let others: Vec<_> = (1..self.settings.jobs)
+                .flat_map(|_| std::thread::Builder::new().spawn_scoped(scope, repeat))
+                .collect();
+            let own = repeat();
+            others
+                .into_iter()
+                .map(|thread| {
+                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                })
+                .fold(own, Result::and)
+        })
+    }
+
+    /// A run with all its evidence and no results yet. Its time is the session's so far.
+    pub(crate) fn empty_run(&self, kind: Kind, selection: &Selection) -> Run {
+        let clauses = self.profiles().iter().flat_map(|profile| {
+            Clause::all().filter_map(|clause| {
+                let (id, topic, text) =
+                    (clause.id().into(), clause.topic().into(), clause.text().into());
+                Some(ClauseInfo {
+                    api: profile.api,
+                    id,
+                    topic,
+                    level: clause.level(profile.api)?,
+                    text,
+                })
+            })
+        });
+        let apis = self.spec.apis.iter().map(|api| format!("--api {api}"));
+        Run {
+            schema: SCHEMA,
+            kind,
+            suite_version: env!("CARGO_PKG_VERSION").into(),
+            started: humantime::format_rfc3339_millis(self.began.0).to_string(),
+            seconds: self.began.1.elapsed().as_secs_f64(),
+            library: self.survey.library.clone(),
+            target: self.survey.target.clone(),
+            apis: self.survey.found.clone(),
+            options: Options {
+                seed: self.settings.seed,
+                strict: self.settings.strict,
+                filters: apis.chain(selection.arguments()).collect(),
+                shards: selection.shard.map(Shard::saved),
+                baseline: None,
+                arguments: self.port_arguments(),
+            },
+            warnings: self.survey.warnings.clone(),
+            clauses: clauses.collect(),
+            notes: self.survey.notes.clone(),
+            ..Run::default()
+        }
+    }
+
+    /// The options that bear on the verdict and differ from their defaults, quoted for a shell.
+    fn port_arguments(&self) -> Vec<String> {
+        let Session { spec, settings, .. } = self;
+        let memory = if spec.max_memory.is_multiple_of(MIB) {
+            format!("{}MiB", spec.max_memory / MIB)
+        } else {
+            spec.max_memory.to_string()
+        };
+        let timeout = humantime::format_duration(settings.timeout).to_string();
+        let single = [
+            ("--prefix", Some(spec.prefix.clone()).filter(|prefix| !prefix.is_empty())),
+            ("--starboard-version", spec.starboard_version.map(|version| version.to_string())),
+            (
+                "--libheap-dialect",
+                spec.dialect.map(|dialect| format!("{dialect:?}").to_lowercase()),
+            ),
+            ("--auto-extend-flag", spec.auto_extend.map(|flag| format!("{flag:#x}"))),
+            ("--max-memory", (spec.max_memory != PortSpec::MAX_MEMORY).then_some(memory)),
+            ("--timeout", (settings.timeout != Settings::default().timeout).then_some(timeout)),
+        ];
+        let symbols =
+            spec.symbols.iter().map(|(standard, own)| ("--symbol", format!("{standard}={own}")));
+        let preloads = spec
+            .preload
+            .iter()
+            .map(|library| ("--preload", library.to_string_lossy().into_owned()));
+        let given = single.into_iter().filter_map(|(flag, value)| Some((flag, value?)));
+        given
+            .chain(symbols)
+            .chain(preloads)
+            .map(|(flag, value)| format!("{flag} {}", quote(&value)))
+            .collect()
+    }
+
+    /// The command that runs one case again: from the suite, from `--cases`, or as a finding.
+    pub(crate) fn rerun_command(&self, kind: Kind, profile: &Profile, case: &Case) -> String {
+        let library =
+            self.spec.library.as_ref().map_or("--reference".into(), |_| quote(&self.spec.name()));
+        let quoted = |path: &std::path::Path| quote(&path.to_string_lossy());
+        let exact = format!("--exact {}", case.full_id(profile.api));
+        let mut words = vec![match (&case.file, kind) {
+            (None, _) => format!("sbconform {library} {exact}"),
+            (Some(file), Kind::Check) => format!(
+                "sbconform {library} --cases {} {exact}",
+                quoted(file.parent().unwrap_or(file))
+            ),
+            (Some(file), _) => format!("sbconform replay {library} {}", quoted(file)),
+        }];
+        words.extend(self.port_arguments());
+        words.extend(
+            self.settings.runner.iter().map(|runner| format!("--runner {}", quote(runner))),
+        );
+        words.extend((self.settings.seed != 0).then(|| format!("--seed {}", self.settings.seed)));
+        words.extend(self.settings.strict.then(|| "--strict".into()));
+        words.join(" ")
+    }
+}
+
+fn quote(word: &str) -> String {
+    shlex::try_quote(word).map_or_else(|_| word.into(), String::from)
+}

@@ -1,0 +1,107 @@
+//! The harness's own allocator.
+//!
+//! The port may be libc's malloc, and may have been given all the memory there is. So once
+//! [`isolate`] is called, Rust allocates from one region that was mapped in advance.
+
+use super::pages::Pages;
+use dlmalloc::Dlmalloc;
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::{io, ptr};
+
+#[global_allocator]
+static ALLOCATOR: Switch = Switch;
+
+static PRIVATE: OnceLock<Private> = OnceLock::new();
+
+/// Takes all later allocations of this process from a region of `size` bytes.
+pub fn isolate(size: usize) -> io::Result<()> {
+    let pages = std::mem::ManuallyDrop::new(Pages::new(size, libc::PROT_READ | libc::PROT_WRITE)?);
+    let region = pages.address()..pages.address() + size;
+    let unused = Unused { next: Cell::new(region.start), end: region.end };
+    PRIVATE
+        .get_or_init(|| Private { region, heap: Mutex::new(Dlmalloc::new_with_allocator(unused)) });
+    Ok(())
+}
+
+struct Private {
+    region: Range<usize>,
+    heap: Mutex<Dlmalloc<Unused>>,
+}
+
+impl Private {
+    fn heap(&self) -> MutexGuard<'_, Dlmalloc<Unused>> {
+        self.heap.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct Switch;
+
+// SAFETY: each block goes back to the allocator that it came from, or to none.
+unsafe impl GlobalAlloc for Switch {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are the ones that both allocators ask for.
+        unsafe {
+            match PRIVATE.get() {
+                None => System.alloc(layout),
+                Some(private) => private.heap().malloc(layout.size(), layout.align()),
+            }
+        }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the address tells which allocator gave the block.
+        unsafe {
+            match PRIVATE.get() {
+                None => System.dealloc(block, layout),
+                Some(private) if private.region.contains(&block.addr()) => {
+                    private.heap().free(block, layout.size(), layout.align());
+                }
+                // It is from before the switch, and freeing it would call the port.
+                Some(_) => {}
+            }
+        }
+    }
+}
+
+/// The part of the region that dlmalloc has not asked for yet.
+struct Unused {
+    next: Cell<usize>,
+    end: usize,
+}
+
+// SAFETY: every piece is fresh, zeroed, writable and handed out once.
+unsafe impl dlmalloc::Allocator for Unused {
+    fn alloc(&self, size: usize) -> (*mut u8, usize, u32) {
+        if size > self.end - self.next.get() {
+            return (ptr::null_mut(), 0, 0);
+        }
+        (ptr::with_exposed_provenance_mut(self.next.replace(self.next.get() + size)), size, 0)
+    }
+
+    fn remap(&self, _: *mut u8, _: usize, _: usize, _: bool) -> *mut u8 {
+        ptr::null_mut()
+    }
+
+    fn free_part(&self, _: *mut u8, _: usize, _: usize) -> bool {
+        false
+    }
+
+    fn free(&self, _: *mut u8, _: usize) -> bool {
+        false
+    }
+
+    fn can_release_part(&self, _: u32) -> bool {
+        false
+    }
+
+    fn allocates_zeros(&self) -> bool {
+        true
+    }
+
+    fn page_size(&self) -> usize {
+        4096
+    }
+}

@@ -1,0 +1,157 @@
+//! The harness's own mappings, and probes that observe the rights of any page without touching it.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::{fs, io, ptr, slice};
+
+/// The system's page size.
+pub fn page_size() -> usize {
+    // SAFETY: sysconf takes no pointer.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// An anonymous mapping, which is unmapped when it is dropped.
+#[derive(Debug)]
+pub struct Pages {
+    address: usize,
+    size: usize,
+}
+
+impl Pages {
+    /// Private pages with `PROT_*` rights.
+    pub fn new(size: usize, rights: i32) -> io::Result<Pages> {
+        Self::map(size, rights, libc::MAP_PRIVATE | libc::MAP_NORESERVE)
+    }
+
+    fn map(size: usize, rights: i32, flags: i32) -> io::Result<Pages> {
+        // SAFETY: a new anonymous mapping overlaps nothing.
+        match unsafe {
+            libc::mmap(ptr::null_mut(), size, rights, flags | libc::MAP_ANONYMOUS, -1, 0)
+        } {
+            libc::MAP_FAILED => Err(io::Error::last_os_error()),
+            start => Ok(Pages { address: start.expose_provenance(), size }),
+        }
+    }
+
+    /// The first byte.
+    pub fn address(&self) -> usize {
+        self.address
+    }
+}
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        // SAFETY: the mapping is ours, and no borrow of it outlives `self`.
+        unsafe { libc::munmap(ptr::with_exposed_provenance_mut(self.address), self.size) };
+    }
+}
+
+/// Zeroed, writable pages between two inaccessible ones.
+#[derive(Debug)]
+pub struct Guarded {
+    pages: Pages,
+    size: usize,
+}
+
+impl Guarded {
+    /// At least `size` bytes.
+    pub fn new(size: usize) -> io::Result<Guarded> {
+        let size = size.next_multiple_of(page_size());
+        let guarded = Guarded { pages: Pages::new(size + 2 * page_size(), libc::PROT_NONE)?, size };
+        let start = ptr::with_exposed_provenance_mut(guarded.range().start);
+        // SAFETY: the range lies in our mapping.
+        let opened =
+            unsafe { libc::mprotect(start, size, libc::PROT_READ | libc::PROT_WRITE) } == 0;
+        if opened { Ok(guarded) } else { Err(io::Error::last_os_error()) }
+    }
+
+    /// The addresses of the writable part.
+    pub fn range(&self) -> Range<usize> {
+        let start = self.pages.address + (self.pages.size - self.size) / 2;
+        start..start + self.size
+    }
+
+    /// The writable part.
+    pub fn bytes(&mut self) -> &mut [u8] {
+        // SAFETY: the range is mapped and writable for as long as `self` is borrowed.
+        unsafe {
+            slice::from_raw_parts_mut(
+                ptr::with_exposed_provenance_mut(self.range().start),
+                self.size,
+            )
+        }
+    }
+}
+
+/// Zeroed words that forked children share with this process. They are never unmapped.
+pub fn shared_words(count: usize) -> io::Result<&'static [AtomicU64]> {
+    let pages = Pages::map(count * 8, libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED)?;
+    let start = ptr::with_exposed_provenance(std::mem::ManuallyDrop::new(pages).address);
+    // SAFETY: the mapping is page-aligned and lives for ever, and any bits are a valid atomic.
+    Ok(unsafe { slice::from_raw_parts(start, count) })
+}
+
+/// The size of the kernel's signal set, which is what the probes have it copy.
+const PROBE_BYTES: usize = 8;
+
+/// Whether the word at `address` can be read. The kernel copies a signal set from it before it
+/// refuses the invalid request, so no signal is raised and no handler of the port's gets a say.
+pub fn readable(address: usize) -> bool {
+    // SAFETY: the kernel checks the address, and changes nothing for an invalid first argument.
+    unsafe { libc::syscall(libc::SYS_rt_sigprocmask, -1_isize, address, 0_usize, PROBE_BYTES) };
+    io::Error::last_os_error().raw_os_error() != Some(libc::EFAULT)
+}
+
+/// Whether the aligned word at `address` can be read, and whether it can be written.
+pub fn access(address: usize) -> (bool, bool) {
+    let word = ptr::with_exposed_provenance_mut::<u64>(address);
+    // SAFETY: the word is read only if it is readable.
+    let saved = readable(address).then(|| unsafe { word.read_volatile() });
+    // SAFETY: the kernel checks the address, and what it overwrites is put back.
+    let written =
+        unsafe { libc::syscall(libc::SYS_rt_sigprocmask, 0_usize, 0_usize, address, PROBE_BYTES) }
+            == 0;
+    if let Some(saved) = saved.filter(|_| written) {
+        // SAFETY: the kernel has just written there.
+        unsafe { word.write_volatile(saved) };
+    }
+    (saved.is_some(), written)
+}
+
+/// Each mapping of this process, and whether it is executable.
+pub fn mappings() -> io::Result<Vec<(Range<usize>, bool)>> {
+    let parse = |line: &str| {
+        let (start, rest) = line.split_once('-')?;
+        let (end, rights) = rest.split_once(' ')?;
+        let range = usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?;
+        Some((range, rights.as_bytes().get(2) == Some(&b'x')))
+    };
+    Ok(String::from_utf8_lossy(&fs::read("/proc/self/maps")?).lines().filter_map(parse).collect())
+}
+
+/// Which rights this machine lets us observe, found on mappings of our own.
+#[derive(Clone, Copy, Debug)]
+pub struct Observable {
+    /// Whether [`access`] tells the truth.
+    pub access: bool,
+    /// Whether pages that were not asked to be executable show as such.
+    pub exec: bool,
+}
+
+impl Observable {
+    /// Tries the probes.
+    pub fn calibrate() -> Observable {
+        let rights = [libc::PROT_NONE, libc::PROT_READ, libc::PROT_READ | libc::PROT_WRITE];
+        let own: Vec<_> =
+            rights.iter().flat_map(|rights| Pages::new(page_size(), *rights)).collect();
+        let seen: Vec<_> = own.iter().map(|pages| access(pages.address)).collect();
+        let maps = mappings().unwrap_or_default();
+        let plain = |pages: &Pages| {
+            maps.iter().any(|(range, exec)| range.contains(&pages.address) && !exec)
+        };
+        Observable {
+            access: seen == [(false, false), (true, false), (true, true)],
+            exec: own.len() == rights.len() && own.iter().all(plain),
+        }
+    }
+}

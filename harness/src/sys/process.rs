@@ -1,0 +1,152 @@
+//! Forked children: starting, watching and ending them.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitStatus;
+use std::time::Duration;
+
+/// A forked child. Dropping it kills the child and the process group that it leads, if any.
+pub struct Child {
+    pid: libc::pid_t,
+    status: Option<ExitStatus>,
+}
+
+impl Child {
+    /// Runs `work` in a child, which ends with the code that it returns, or when its parent does.
+    ///
+    /// If this process has other threads, `work` must take no lock that they might hold.
+    pub fn fork(work: impl FnOnce() -> i32) -> io::Result<Child> {
+        // SAFETY: the child never returns into its parent's code, and runs no exit handlers.
+        unsafe {
+            let parent = libc::getpid();
+            match libc::fork() {
+                -1 => Err(io::Error::last_os_error()),
+                0 => {
+                    libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
+                    let orphan = libc::getppid() != parent;
+                    libc::_exit(if orphan {
+                        1
+                    } else {
+                        panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or(101)
+                    })
+                }
+                pid => Ok(Child { pid, status: None }),
+            }
+        }
+    }
+
+    /// Its process id.
+    pub fn id(&self) -> i32 {
+        self.pid
+    }
+
+    /// How it ended, if it has.
+    pub fn ended(&mut self) -> Option<ExitStatus> {
+        self.wait(libc::WNOHANG)
+    }
+
+    fn wait(&mut self, flags: i32) -> Option<ExitStatus> {
+        let mut status = 0;
+        // SAFETY: the status pointer is valid.
+        if self.status.is_none()
+            && unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
+        {
+            self.status = Some(ExitStatus::from_raw(status));
+        }
+        self.status
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        // SAFETY: kill takes no pointer. An id is not reused while a group or a zombie has it.
+        unsafe {
+            libc::kill(-self.pid, libc::SIGKILL);
+            if self.status.is_none() {
+                libc::kill(self.pid, libc::SIGKILL);
+            }
+        }
+        self.wait(0);
+    }
+}
+
+/// Makes this process a plain place for a port: a group of its own, default signal handling,
+/// no input, its output in `output`, no core dumps, and no huge pages to blur its footprint.
+pub fn prepare_for_port(output: BorrowedFd, keep_fault_handlers: bool) -> io::Result<()> {
+    let nothing = File::open("/dev/null")?;
+    // A limit of one byte also stops a core dump that is piped to a program.
+    let no_core = libc::rlimit { rlim_cur: 1, rlim_max: 1 };
+    // SAFETY: the descriptors are open and the one pointer is valid.
+    unsafe {
+        libc::setpgid(0, 0);
+        libc::dup2(nothing.as_raw_fd(), 0);
+        libc::dup2(output.as_raw_fd(), 1);
+        libc::dup2(output.as_raw_fd(), 2);
+        libc::setrlimit(libc::RLIMIT_CORE, &no_core);
+        libc::syscall(
+            libc::SYS_prctl,
+            libc::PR_SET_THP_DISABLE as usize,
+            1_usize,
+            0_usize,
+            0_usize,
+            0_usize,
+        );
+    }
+    set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGPIPE], libc::SIG_DFL);
+    if !keep_fault_handlers {
+        default_fault_handling();
+    }
+    Ok(())
+}
+
+/// Removes the handlers with which Rust reports a stack overflow, which would hide a port's crash.
+pub fn default_fault_handling() {
+    set_handling(&[libc::SIGSEGV, libc::SIGBUS], libc::SIG_DFL);
+}
+
+/// Leaves Ctrl-C to the supervisor, and makes sure that children can be waited for.
+pub fn prepare_for_worker() {
+    set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP], libc::SIG_IGN);
+    set_handling(&[libc::SIGCHLD], libc::SIG_DFL);
+}
+
+fn set_handling(signals: &[i32], handling: libc::sighandler_t) {
+    for signal in signals {
+        // SAFETY: the default and ignoring run no code of ours.
+        unsafe { libc::signal(*signal, handling) };
+    }
+}
+
+/// Waits until one of the descriptors has input or is closed, and tells which.
+pub fn wait_for_input<const N: usize>(
+    files: [Option<&dyn AsFd>; N],
+    patience: Duration,
+) -> [bool; N] {
+    let descriptor = |file: Option<&dyn AsFd>| file.map_or(-1, |file| file.as_fd().as_raw_fd());
+    let mut polled =
+        files.map(|file| libc::pollfd { fd: descriptor(file), events: libc::POLLIN, revents: 0 });
+    let patience =
+        libc::timespec { tv_sec: patience.as_secs() as _, tv_nsec: patience.subsec_nanos() as _ };
+    // SAFETY: the array has `N` entries, and the timeout is valid.
+    unsafe { libc::ppoll(polled.as_mut_ptr(), N as libc::nfds_t, &patience, std::ptr::null()) };
+    polled.map(|entry| entry.revents != 0)
+}
+
+/// Whether a process ended as `abort` or a debug build's trap ends it.
+pub fn aborted(status: ExitStatus) -> bool {
+    matches!(status.signal(), Some(libc::SIGABRT | libc::SIGILL | libc::SIGTRAP))
+}
+
+/// How a process ended, such as `was killed by SIGSEGV`.
+pub fn describe(status: ExitStatus) -> String {
+    match (status.signal(), status.code()) {
+        (Some(signal), _) => match signal_hook::low_level::signal_name(signal) {
+            Some(name) => format!("was killed by {name}"),
+            None => format!("was killed by signal {signal}"),
+        },
+        (_, code) => format!("exited with status {}", code.unwrap_or(-1)),
+    }
+}

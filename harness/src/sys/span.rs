@@ -1,0 +1,126 @@
+//! Reads and writes memory that a port handed out.
+//!
+//! Nothing here can prove that the port told the truth about an address. That is the point of
+//! the access: it runs in a throwaway process, and a crash is reported as the port's.
+
+use std::ops::Range;
+use std::ptr;
+
+/// Bytes that a port says are ours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    /// The first byte.
+    pub address: usize,
+    /// How many there are.
+    pub size: usize,
+}
+
+/// Contents that depend on the block and the offset, never repeat, and hold no zero byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pattern {
+    /// What calloc gives.
+    Zero,
+    /// The pattern of one block.
+    Seeded(u64),
+}
+
+impl Pattern {
+    fn words(self, first: usize) -> impl Iterator<Item = u64> {
+        let (seed, stride, mask) = match self {
+            Pattern::Zero => (0, 0, 0),
+            Pattern::Seeded(seed) => (seed, 0x9E37_79B9_7F4A_7C15_u64, 0x0101_0101_0101_0101),
+        };
+        let mut next = seed.wrapping_add(stride.wrapping_mul(first as u64));
+        std::iter::repeat_with(move || {
+            let word = next | mask;
+            next = next.wrapping_add(stride);
+            word
+        })
+    }
+
+    /// The byte at an offset.
+    pub fn byte(self, offset: usize) -> u8 {
+        self.words(offset / 8).next().unwrap_or(0).to_ne_bytes()[offset % 8]
+    }
+}
+
+/// The odd bytes before and after the whole words of a range, and the indices of those words.
+fn split(range: Range<usize>) -> (impl Iterator<Item = usize>, Range<usize>) {
+    let start = range.start.next_multiple_of(8).min(range.end);
+    let end = (range.end / 8 * 8).max(start);
+    ((range.start..start).chain(end..range.end), start / 8..end / 8)
+}
+
+impl Span {
+    fn at<T>(self, offset: usize) -> *mut T {
+        ptr::with_exposed_provenance_mut(self.address.wrapping_add(offset))
+    }
+
+    /// One past the last byte.
+    pub fn end(self) -> usize {
+        self.address.saturating_add(self.size)
+    }
+
+    /// The byte at an offset.
+    pub fn get(self, offset: usize) -> u8 {
+        assert!(offset < self.size);
+        // SAFETY: the byte is in the span, which the port vouches for.
+        unsafe { self.at::<u8>(offset).read_volatile() }
+    }
+
+    /// Changes the byte at an offset.
+    pub fn set(self, offset: usize, byte: u8) {
+        assert!(offset < self.size);
+        // SAFETY: as in `get`.
+        unsafe { self.at::<u8>(offset).write_volatile(byte) }
+    }
+
+    /// Writes the pattern over a range of offsets.
+    pub fn fill(self, range: Range<usize>, pattern: Pattern) {
+        assert!(range.end <= self.size);
+        let (bytes, words) = split(range);
+        bytes.for_each(|offset| self.set(offset, pattern.byte(offset)));
+        let mut values = pattern.words(words.start);
+        for index in words {
+            // SAFETY: the word is in the span, and the write needs no alignment.
+            unsafe { self.at::<u64>(index * 8).write_unaligned(values.next().unwrap_or(0)) }
+        }
+    }
+
+    /// The first offset in a range that does not hold the pattern.
+    pub fn first_mismatch(self, mut range: Range<usize>, pattern: Pattern) -> Option<usize> {
+        assert!(range.end <= self.size);
+        let differs = |offset: &usize| self.get(*offset) != pattern.byte(*offset);
+        let (mut bytes, words) = split(range.clone());
+        let mut values = pattern.words(words.start);
+        // No early exit, so that the loop is vectorised.
+        let damage = words.fold(0, |damage, index| {
+            // SAFETY: the word is in the span, and the read needs no alignment.
+            damage
+                | (unsafe { self.at::<u64>(index * 8).read_unaligned() }
+                    ^ values.next().unwrap_or(0))
+        });
+        if damage == 0 { bytes.find(differs) } else { range.find(differs) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_changed_byte_is_found_at_any_alignment() {
+        let mut buffer = [0_u8; 64];
+        let pattern = Pattern::Seeded(7);
+        for (shift, start, end) in [(0, 0, 40), (3, 0, 5), (1, 5, 7), (5, 3, 43)] {
+            let span = Span { address: buffer.as_mut_ptr().expose_provenance() + shift, size: end };
+            span.fill(start..end, pattern);
+            assert_eq!(span.first_mismatch(start..end, pattern), None);
+            for offset in start..end {
+                span.set(offset, 0);
+                assert_eq!(span.first_mismatch(start..end, pattern), Some(offset));
+                span.set(offset, pattern.byte(offset));
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Threads that stumble, and threads on a stack of our choosing.
+
+use super::pages::Guarded;
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::mem::{self, MaybeUninit};
+use std::{io, ptr};
+
+/// How long a thread runs between two pauses.
+const STRIDE_NANOSECONDS: i32 = 40_000;
+/// Pauses end in time, or a machine that is slow to deliver signals would never get any work done.
+const MOST_PAUSES: u32 = 1000;
+
+thread_local! {
+    static TIMER: Cell<(libc::timer_t, u32)> = const { Cell::new((ptr::null_mut(), 0)) };
+}
+
+/// Pauses the calling thread at arbitrary instructions until it is dropped.
+///
+/// On a busy machine threads take turns on one core, and would rarely meet inside a port.
+pub struct Stumbling(libc::timer_t);
+
+impl Stumbling {
+    /// Starts the pauses, where the system has a timer to spare.
+    pub fn start() -> Option<Stumbling> {
+        let signal = libc::SIGRTMIN() + 9;
+        let mut timer = ptr::null_mut();
+        // SAFETY: zeroes are valid for both structs, and the handler is async-signal-safe.
+        let created = unsafe {
+            let mut action: libc::sigaction = mem::zeroed();
+            action.sa_sigaction = pause as extern "C" fn(i32) as usize;
+            action.sa_flags = libc::SA_RESTART;
+            let mut event: libc::sigevent = mem::zeroed();
+            event.sigev_notify = libc::SIGEV_THREAD_ID;
+            event.sigev_signo = signal;
+            event.sigev_notify_thread_id = libc::gettid();
+            libc::sigaction(signal, &action, ptr::null_mut()) == 0
+                && libc::timer_create(libc::CLOCK_MONOTONIC, &mut event, &mut timer) == 0
+        };
+        created.then(|| {
+            TIMER.set((timer, MOST_PAUSES));
+            arm();
+            Stumbling(timer)
+        })
+    }
+}
+
+impl Drop for Stumbling {
+    fn drop(&mut self) {
+        TIMER.set((self.0, 0));
+        // SAFETY: the timer is ours, and the handler no longer uses it.
+        unsafe { libc::timer_delete(self.0) };
+    }
+}
+
+fn arm() {
+    let (timer, left @ 1..) = TIMER.get() else { return };
+    TIMER.set((timer, left - 1));
+    let once = libc::itimerspec {
+        it_interval: libc::timespec { tv_sec: 0, tv_nsec: 0 },
+        it_value: libc::timespec { tv_sec: 0, tv_nsec: STRIDE_NANOSECONDS.into() },
+    };
+    // SAFETY: the timer exists while pauses are left.
+    unsafe { libc::timer_settime(timer, 0, &once, ptr::null_mut()) };
+}
+
+extern "C" fn pause(_: i32) {
+    // SAFETY: errno is this thread's own, and the shortest sleep only gives up the core.
+    unsafe {
+        let errno = *libc::__errno_location();
+        libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut());
+        arm();
+        *libc::__errno_location() = errno;
+    }
+}
+
+/// Runs `work` on a new thread whose stack is `stack`, and waits for it.
+pub fn run_on_stack(stack: &mut Guarded, mut work: &mut (dyn FnMut() + Send)) -> io::Result<()> {
+    extern "C" fn start(work: *mut c_void) -> *mut c_void {
+        // SAFETY: this is `&mut work` from below, which outlives the thread.
+        unsafe { (*work.cast::<&mut (dyn FnMut() + Send)>())() };
+        ptr::null_mut()
+    }
+    let stack = stack.bytes();
+    let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+    // SAFETY: each struct is initialised before it is used, and the thread is joined before the
+    // borrows of the stack and of `work` end.
+    let error = unsafe {
+        libc::pthread_attr_init(attributes.as_mut_ptr());
+        let mut error = libc::pthread_attr_setstack(
+            attributes.as_mut_ptr(),
+            stack.as_mut_ptr().cast(),
+            stack.len(),
+        );
+        if error == 0 {
+            error = libc::pthread_create(
+                thread.as_mut_ptr(),
+                attributes.as_ptr(),
+                start,
+                (&raw mut work).cast(),
+            );
+        }
+        libc::pthread_attr_destroy(attributes.as_mut_ptr());
+        if error == 0 { libc::pthread_join(thread.assume_init(), ptr::null_mut()) } else { error }
+    };
+    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
+}

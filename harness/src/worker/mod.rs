@@ -1,0 +1,77 @@
+//! The worker: a process on the port's target that talks over its standard input and output alone.
+//!
+//! It never loads the port itself. It forks a child for each piece of work, and the child does.
+
+mod environment;
+mod job;
+mod probe;
+pub mod protocol;
+mod survey;
+mod watch;
+
+pub use environment::{MARKER, tunables};
+
+use crate::oracle::Journal;
+use crate::port::PortSpec;
+use crate::sys::process;
+use protocol::{GREETING, Reply, Request, VERSION, send};
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::time::Instant;
+
+/// What every piece of work needs.
+struct Worker {
+    spec: PortSpec,
+    journal: Journal,
+    /// When the supervisor last heard from us, if there is one.
+    last_sign_of_life: Option<Instant>,
+}
+
+/// Surveys a port without a supervisor.
+pub fn survey_here(spec: PortSpec) -> Result<protocol::Survey, String> {
+    let journal = Journal::new().map_err(|error| error.to_string())?;
+    Worker { spec, journal, last_sign_of_life: None }.survey(crate::Settings::default().timeout)
+}
+
+/// Serves a supervisor until it hangs up.
+pub fn serve() -> ExitCode {
+    process::prepare_for_worker();
+    match converse() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            if error.kind() != io::ErrorKind::BrokenPipe {
+                let _ = writeln!(io::stderr(), "sbconform worker: {error}");
+            }
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn converse() -> io::Result<()> {
+    let reply = |reply: Reply| send(&mut io::stdout(), &reply);
+    let mut requests =
+        io::stdin().lines().map(|line| io::Result::Ok(serde_json::from_str::<Request>(&line?)?));
+    let spec = match environment::spec_before_restart() {
+        Some(spec) => spec,
+        None => {
+            writeln!(io::stdout(), "{GREETING}{VERSION}")?;
+            let Some(Request::Open(spec)) = requests.next().transpose()? else { return Ok(()) };
+            if let Err(problem) = environment::restart_if_needed(&spec) {
+                return reply(Reply::Refused(problem));
+            }
+            spec
+        }
+    };
+    let mut worker =
+        Worker { spec, journal: Journal::new()?, last_sign_of_life: Some(Instant::now()) };
+    reply(Reply::Opened)?;
+    for request in requests {
+        let answer = match request? {
+            Request::Survey(timeout) => worker.survey(timeout).map(Reply::Surveyed),
+            Request::Run(job) => worker.run(&job).map(Reply::Ran),
+            Request::Open(_) => Err("a worker serves one port".into()),
+        };
+        reply(answer.unwrap_or_else(Reply::Refused))?;
+    }
+    Ok(())
+}

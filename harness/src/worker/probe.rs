@@ -1,0 +1,249 @@
+//! Discovers by trial what a contract leaves open. Each trial has a throwaway child.
+//!
+//! A trial that crashes or hangs shows nothing, and the cases then find the fault.
+
+use super::Worker;
+use super::watch::{End, Patience};
+use crate::api::{Dialect, Family, Function, KIB, MIB, MemLimits, OnFailure, Profile};
+use crate::oracle::Phase;
+use crate::port::Port;
+use crate::program::Op;
+use crate::sys::pages::Guarded;
+use crate::sys::process;
+use sbconform_cases::{Api, Clause};
+use sbconform_reports::Note;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::collections::HashSet;
+
+/// A MemAllocator that serves this size has no largest one that matters.
+const UNCAPPED: u64 = 1024 * MIB;
+
+impl Worker {
+    /// What `trial` gives, or how its child ended instead.
+    pub(super) fn ask<T: Serialize + DeserializeOwned>(
+        &mut self,
+        patience: Patience,
+        trial: impl FnOnce(&Port) -> T,
+    ) -> Result<Result<T, End>, String> {
+        let mut life = self.in_child(0, patience, |port, tell| tell(trial(port)))?;
+        Ok(life.messages.pop().ok_or(life.end))
+    }
+
+    /// Finds the client families that end the process on failure.
+    pub(super) fn probe_aborting(
+        &mut self,
+        profile: &mut Profile,
+        patience: Patience,
+    ) -> Result<(), String> {
+        for family in
+            Family::of(profile.api).filter(|family| family.on_failure == OnFailure::NullOrAbort)
+        {
+            let Some(function) =
+                family.function(Op::Alloc).filter(|function| profile.has(*function))
+            else {
+                continue;
+            };
+            let answer =
+                self.ask(patience, |port| port.call(function, &[profile.size_max() - MIB]).value)?;
+            // 127 is the loader, when the way to the abort leads through an undefined logging function.
+            if matches!(answer, Err(End::Died(status)) if process::aborted(status) || status.code() == Some(127))
+            {
+                profile.aborting.push(family.name.into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds the dialect and a size for the shared fixed heap, and describes the dialect.
+    pub(super) fn probe_libheap(
+        &mut self,
+        profile: &mut Profile,
+        patience: Patience,
+    ) -> Result<String, String> {
+        let mut code = None;
+        for function in [Function::HeapDelete, Function::HeapFreeSize]
+            .into_iter()
+            .filter(|function| profile.has(*function))
+        {
+            if code.is_none() && self.spec.dialect.is_none() {
+                code = self
+                    .ask(patience, |port| port.call(function, &[0]).int())?
+                    .ok()
+                    .filter(|code| *code < 0);
+            }
+        }
+        let inferred = [Dialect::Vita, Dialect::Psp]
+            .into_iter()
+            .find(|dialect| Some(dialect.invalid_id()) == code);
+        profile.dialect = self.spec.dialect.or(inferred);
+        profile.auto_extend = self.spec.auto_extend.or(profile.dialect.map(Dialect::auto_extend));
+        if profile.has(Function::HeapCreate) {
+            let name = c"probe".as_ptr().expose_provenance() as u64;
+            let mut sizes = (16..=23)
+                .rev()
+                .map(|power| 1 << power)
+                .filter(|size| *size <= profile.modest_total() / 2);
+            let size = self.ask(patience, |port| {
+                sizes.find(|size| port.call(Function::HeapCreate, &[name, *size, 0, 0]).value != 0)
+            })?;
+            profile.heap_size = size.ok().flatten().unwrap_or(profile.heap_size);
+        }
+        let how = if self.spec.dialect.is_some() { "given" } else { "inferred" };
+        Ok(profile.dialect.map_or("error codes of its own".into(), |dialect| {
+            format!("{dialect:?} dialect ({how})").to_lowercase()
+        }))
+    }
+
+    /// Finds a MemAllocator's limits, and words them as notes.
+    pub(super) fn probe_mem(
+        &mut self,
+        profile: &mut Profile,
+        patience: Patience,
+    ) -> Result<Vec<Note>, String> {
+        if !profile.has(Function::MemAlloc) {
+            return Ok(Vec::new());
+        }
+        let mut trials = Trials { worker: self, patience, arena: profile.headroom(), hung: false };
+        let mut largest = trials.largest()?;
+        // Filling a large arena with small frames would take long and show no more.
+        if let Some(small @ 1..) = largest.filter(|largest| largest * 8192 < trials.arena) {
+            trials.arena = (small * 8192).next_multiple_of(MIB);
+            largest = trials.largest()?;
+        }
+        let unit = largest.unwrap_or(u64::MAX).min(4 * KIB);
+        let (has_realloc, has_free) =
+            (profile.has(Function::MemRealloc), profile.has(Function::MemFree));
+        let limits = MemLimits {
+            arena: trials.arena,
+            largest,
+            unit,
+            units: trials
+                .run(|mem| (0..4 * profile.headroom() / unit).find(|_| mem.alloc(unit) == 0))?
+                .ok()
+                .flatten(),
+            reallocates: has_realloc && trials.run(|mem| mem.reallocates(unit))?.unwrap_or(true),
+            frees: has_free && trials.frees(largest.unwrap_or(MIB).min(MIB))?,
+        };
+        profile.limits = Some(limits);
+        let note = |clause: Clause, text| Note { api: Api::Mem, clause: clause.id().into(), text };
+        let notes = [
+            Some(note(
+                Clause::AllocSucceeds,
+                largest.map_or("no largest size up to 1 GiB".into(), |size| {
+                    format!("the largest size is {size} bytes")
+                }),
+            )),
+            Some(note(
+                Clause::AllocExhaustion,
+                limits.units.map_or("its capacity has no end".into(), |count| {
+                    format!("it holds {count} blocks of {unit} bytes")
+                }),
+            )),
+            (!limits.reallocates)
+                .then(|| note(Clause::ReallocKeepsContents, "it has no realloc".into())),
+            (!limits.frees).then(|| note(Clause::FreeReuse, "it has no free".into())),
+        ];
+        Ok(notes.into_iter().flatten().collect())
+    }
+}
+
+/// Trials on fresh MemAllocators.
+struct Trials<'a> {
+    worker: &'a mut Worker,
+    patience: Patience,
+    arena: u64,
+    /// After one hang the other trials are not waited for.
+    hung: bool,
+}
+
+/// A fresh MemAllocator in a throwaway child.
+struct Mem<'a> {
+    call: &'a dyn Fn(Function, &[u64]) -> u64,
+    allocator: u64,
+}
+
+impl Trials<'_> {
+    fn run<T: Serialize + DeserializeOwned>(
+        &mut self,
+        trial: impl FnOnce(Mem) -> T,
+    ) -> Result<Result<T, End>, String> {
+        if self.hung {
+            return Ok(Err(End::Hung));
+        }
+        let (journal, size) = (self.worker.journal, self.arena);
+        let arena = Guarded::new(size as usize)
+            .map_err(|error| format!("cannot map an arena: {error}; lower --max-memory"))?;
+        let answer = self.worker.ask(self.patience, |port| {
+            let call = |function, args: &[u64]| {
+                journal.enter(Phase::Call, Clause::AllocSucceeds);
+                port.call(function, args).value
+            };
+            let allocator = call(Function::MemAllocator, &[arena.range().start as u64, size]);
+            (allocator != 0).then(|| trial(Mem { call: &call, allocator }))
+        })?;
+        self.hung = matches!(answer, Err(End::Hung));
+        answer.transpose().ok_or_else(|| format!("sbconform_mem_allocator gives NULL for an arena of {size} bytes; make it return an allocator"))
+    }
+
+    /// Only NULL shows a limit.
+    fn serves(&mut self, size: u64) -> Result<bool, String> {
+        Ok(self.run(|mem| mem.alloc(size) != 0)?.unwrap_or(true))
+    }
+
+    fn largest(&mut self) -> Result<Option<u64>, String> {
+        // It comes from above, so that a faulty size in the middle is not taken for the limit.
+        let mut served = UNCAPPED;
+        while !self.serves(served)? {
+            served /= 2;
+            if served == 0 {
+                return Err("mem_alloc serves no size at all, so nothing can be checked; give the allocator an alloc function".into());
+            }
+        }
+        let mut refused = 2 * served;
+        while served < UNCAPPED && refused - served > 1 {
+            let middle = served.midpoint(refused);
+            *(if self.serves(middle)? { &mut served } else { &mut refused }) = middle;
+        }
+        Ok((served < UNCAPPED).then_some(served))
+    }
+
+    /// No reuse at all, at any size, means that there is no free.
+    fn frees(&mut self, largest: u64) -> Result<bool, String> {
+        for size in [largest / 4, 4 * KIB, 64, 1].map(|size| size.clamp(1, largest)) {
+            if self.run(|mem| mem.reuses(size))?.unwrap_or(true) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl Mem<'_> {
+    fn alloc(&self, size: u64) -> u64 {
+        (self.call)(Function::MemAlloc, &[self.allocator, size])
+    }
+
+    /// A constant NULL means that there is no realloc.
+    fn reallocates(&self, unit: u64) -> bool {
+        let resizes = [(unit, unit), (unit, unit.div_ceil(2)), (1, unit), (1, 1)];
+        let blocks = resizes
+            .into_iter()
+            .map(|(from, to)| (self.alloc(from), to))
+            .filter(|(block, _)| *block != 0);
+        blocks
+            .map(|(block, to)| (self.call)(Function::MemRealloc, &[self.allocator, block, to]))
+            .any(|moved| moved != 0)
+    }
+
+    fn reuses(&self, size: u64) -> bool {
+        let mut seen = HashSet::new();
+        let mut blocks = (0..(128 * MIB / size).min(50_000))
+            .map(|_| self.alloc(size))
+            .take_while(|block| *block != 0);
+        blocks.any(|block| {
+            (self.call)(Function::MemFree, &[self.allocator, block]);
+            !seen.insert(block)
+        })
+    }
+}

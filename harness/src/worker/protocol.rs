@@ -1,0 +1,164 @@
+//! What a supervisor and a worker say to each other: a greeting, then a line of JSON each in turn.
+
+use crate::api::{Function, Profile};
+use crate::case::{Case, Rows};
+use crate::fuzz::{self, Style};
+use crate::oracle::{Breach, Manner, Observation, Reason};
+use crate::port::PortSpec;
+use crate::program::Step;
+use sbconform_cases::{Api, Clause};
+use sbconform_reports::{Library, Note, Target};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::time::Duration;
+
+/// What a worker's first line begins with.
+pub const GREETING: &str = "sbconform worker ";
+
+/// The rest of that line. Both sides derive programs from indices, so they must be one release.
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " protocol 1");
+
+/// From the supervisor.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Request {
+    /// The first request: which port all later ones are about.
+    Open(PortSpec),
+    /// Find out what the port offers. A call may take this long.
+    Survey(Duration),
+    /// Run programs.
+    Run(Box<Job>),
+}
+
+/// From the worker.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Reply {
+    /// It is still at work.
+    Alive,
+    /// The answer to `Open`.
+    Opened,
+    /// The answer to `Survey`.
+    Surveyed(Survey),
+    /// The answer to `Run`.
+    Ran(Report),
+    /// Nothing could be judged, for this reason.
+    Refused(String),
+}
+
+/// Writes a message as one line.
+pub fn send(to: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(message)?;
+    line.push(b'\n');
+    to.write_all(&line)?;
+    to.flush()
+}
+
+/// What a port offers on its target.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Survey {
+    /// The port's file.
+    pub library: Library,
+    /// The machine.
+    pub target: Target,
+    /// Each API that is to be checked.
+    pub profiles: Vec<Profile>,
+    /// What was found of each, for people.
+    pub found: BTreeMap<Api, String>,
+    /// What a user should know.
+    pub warnings: Vec<String>,
+    /// The limits that were discovered.
+    pub notes: Vec<Note>,
+}
+
+/// Where a job's programs come from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Source {
+    /// The rows of a case.
+    Case(Case),
+    /// One program, which is judged as a generated one is.
+    Program(Vec<Step>),
+    /// The generator, with the manner's seed, for a port like this. Both sides of a diff get the same.
+    Generated(Style, Profile),
+}
+
+/// Programs to run in order. They share a child for as long as it is fit for more.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    /// The API to run them on.
+    pub profile: Profile,
+    /// Where they come from.
+    pub source: Source,
+    /// Their indices.
+    pub rows: Range<u64>,
+    /// How to run them.
+    pub manner: Manner,
+    /// How long one call may take.
+    pub timeout: Duration,
+    /// How long the whole job may take, after which the rest is left undone.
+    pub time_limit: Option<Duration>,
+}
+
+impl Job {
+    /// The clause that its programs are written for.
+    pub fn focus(&self) -> Option<Clause> {
+        match &self.source {
+            Source::Case(case) => Some(case.clause),
+            Source::Program(_) | Source::Generated(..) => None,
+        }
+    }
+
+    /// What gives the program of each index, or why there is none.
+    pub fn programs(&self) -> Result<Box<dyn Fn(u64) -> Vec<Step> + '_>, String> {
+        Ok(match &self.source {
+            Source::Case(case) => {
+                let rows = Rows::new(case, &self.profile)?;
+                Box::new(move |row| rows.program(row))
+            }
+            Source::Program(steps) => Box::new(|_| steps.clone()),
+            Source::Generated(style, like) => {
+                Box::new(|row| fuzz::seeded(like, *style, self.manner.seed, row))
+            }
+        })
+    }
+}
+
+/// The rows of a job that failed with one cause, and the first of them in detail.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fault {
+    /// The first breach.
+    pub breach: Breach,
+    /// The end of what the port had printed by then.
+    pub output: String,
+    /// The first row that its process ran.
+    pub since: u64,
+    /// Whether it took long to show.
+    pub slow: bool,
+    /// Every row with this cause.
+    pub rows: Vec<u64>,
+}
+
+/// What came of a job.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Report {
+    /// The first row that was not run.
+    pub next: u64,
+    /// How many rows kept their clause.
+    pub passed: u64,
+    /// How many did not, or were cut short by a breach.
+    pub failed: u64,
+    /// How many were skipped, for each reason.
+    pub skipped: BTreeMap<Reason, u64>,
+    /// Why the first row that made no sense here made none.
+    pub unfit: Option<Reason>,
+    /// The breaches.
+    pub faults: Vec<Fault>,
+    /// The port's choices.
+    pub notes: BTreeSet<(Clause, Reason)>,
+    /// What each row showed for `diff`.
+    pub observations: BTreeMap<u64, Vec<Observation>>,
+    /// The calls of each function.
+    pub calls: Vec<(Function, u64)>,
+    /// The checks of each clause.
+    pub checks: Vec<(Clause, u64)>,
+}

@@ -1,0 +1,241 @@
+//! Runs work in a child that loads the port, and watches it for progress, output and its end.
+
+use super::Worker;
+use super::protocol::{Reply, send};
+use crate::api::MIB;
+use crate::oracle::Phase;
+use crate::port::{self, Port};
+use crate::sys::process::{self, Child};
+use crate::sys::{heap, usage};
+use sbconform_cases::Clause;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::io::{self, PipeReader, PipeWriter, Read};
+use std::os::fd::AsFd;
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+const TICK: Duration = Duration::from_millis(10);
+const SIGN_OF_LIFE: Duration = Duration::from_secs(1);
+/// How much of the port's output is kept. A sanitizer's report fits.
+const KEPT_OUTPUT: usize = 6000;
+
+/// How a child ended.
+#[derive(Clone, Copy, Debug)]
+pub enum End {
+    /// It said that its work was done. Nothing else counts, not even exit status 0.
+    Finished,
+    Died(ExitStatus),
+    Hung,
+    /// It took more memory than `--max-memory` allows.
+    TooLarge,
+    /// The job's time is up.
+    OutOfTime,
+}
+
+/// All that a child did.
+pub struct Life<T> {
+    pub messages: Vec<T>,
+    pub end: End,
+    pub output: String,
+}
+
+/// How long a child may take.
+#[derive(Clone, Copy)]
+pub struct Patience {
+    pub per_call: Duration,
+    pub deadline: Option<Instant>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Event<T> {
+    Message(T),
+    Finished,
+    /// The port did not load, or the harness has a bug.
+    Refused(String),
+}
+
+/// One of a child's pipes, and what has come through it.
+struct Stream {
+    pipe: Option<PipeReader>,
+    bytes: Vec<u8>,
+}
+
+impl Stream {
+    fn file(&self) -> Option<&dyn AsFd> {
+        self.pipe.as_ref().map(|pipe| pipe as _)
+    }
+
+    fn read(&mut self) {
+        let mut buffer = [0; 1 << 16];
+        match self.pipe.as_mut().map(|pipe| pipe.read(&mut buffer)) {
+            Some(Ok(length @ 1..)) => self.bytes.extend_from_slice(&buffer[..length]),
+            _ => self.pipe = None,
+        }
+    }
+}
+
+impl Worker {
+    /// Runs `work` on a freshly loaded port. An error means that nothing can be judged.
+    pub(super) fn in_child<T: Serialize + DeserializeOwned>(
+        &mut self,
+        first_row: u64,
+        patience: Patience,
+        work: impl FnOnce(&Port, &mut dyn FnMut(T)),
+    ) -> Result<Life<T>, String> {
+        self.journal.begin_child(first_row);
+        let started =
+            io::pipe().and_then(|events| Ok((events, io::pipe()?))).and_then(|(events, output)| {
+                let child = Child::fork(|| self.live(first_row, events.1, &output.1, work))?;
+                Ok((
+                    child,
+                    [events.0, output.0].map(|pipe| Stream { pipe: Some(pipe), bytes: Vec::new() }),
+                ))
+            });
+        let (child, [mut events, mut output]) =
+            started.map_err(|error| format!("cannot start a process: {error}"))?;
+        let mut end = self.watch(child, &mut events, &mut output, patience)?;
+        let mut messages = Vec::new();
+        for event in events.bytes.split(|byte| *byte == b'\n').flat_map(serde_json::from_slice) {
+            match event {
+                Event::Message(message) => messages.push(message),
+                Event::Finished => end = End::Finished,
+                Event::Refused(problem) => return Err(problem),
+            }
+        }
+        let output = String::from_utf8_lossy(&output.bytes).trim_end().to_owned();
+        if self.journal.activity().phase == Phase::Loading && !matches!(end, End::OutOfTime) {
+            return Err(self.describe_failed_load(end, &output, patience));
+        }
+        Ok(Life { messages, end, output })
+    }
+
+    /// The life of the child.
+    fn live<T: Serialize>(
+        &self,
+        first_row: u64,
+        mut events: PipeWriter,
+        output: &PipeWriter,
+        work: impl FnOnce(&Port, &mut dyn FnMut(T)),
+    ) -> i32 {
+        if let Ok(events) = events.try_clone() {
+            std::panic::set_hook(Box::new(move |panic| {
+                let _ = send(
+                    &mut &events,
+                    &Event::<()>::Refused(format!(
+                        "sbconform has a bug, or the port overwrote its memory: {panic}"
+                    )),
+                );
+            }));
+        }
+        let own_memory = (self.spec.max_memory / 2).clamp(32 * MIB, 192 * MIB) as usize;
+        let port = process::prepare_for_port(output.as_fd(), port::sanitizer_is_loaded())
+            .and_then(|()| heap::isolate(own_memory))
+            .map_err(|error| format!("cannot prepare a process for the port: {error}"))
+            .and_then(|()| Port::load(&self.spec));
+        let last = port.map_or_else(Event::<T>::Refused, |port| {
+            self.journal.begin_row(first_row);
+            work(&port, &mut |message| drop(send(&mut events, &Event::Message(message))));
+            self.journal.enter(Phase::Between, Clause::BlockStable);
+            Event::Finished
+        });
+        i32::from(send(&mut events, &last).is_err())
+    }
+
+    fn watch(
+        &mut self,
+        mut child: Child,
+        events: &mut Stream,
+        output: &mut Stream,
+        patience: Patience,
+    ) -> Result<End, String> {
+        let (mut last_tick, mut progress, mut stalled) =
+            (Instant::now(), self.journal.progress(), Duration::ZERO);
+        let end = loop {
+            // The events end a moment before the process does.
+            let wait = if events.pipe.is_some() { TICK } else { TICK / 200 };
+            if self.pump(events, output, wait).is_none() {
+                return Err("the supervisor hung up".into());
+            }
+            if let Some(status) = child.ended() {
+                break End::Died(status);
+            }
+            if last_tick.elapsed() < TICK {
+                continue;
+            }
+            // Time in which this process did not run, as in a suspended machine, is not the port's.
+            let waited = std::mem::replace(&mut last_tick, Instant::now()).elapsed().min(2 * TICK);
+            stalled = if std::mem::replace(&mut progress, self.journal.progress()) == progress {
+                stalled + waited
+            } else {
+                Duration::ZERO
+            };
+            if stalled > patience.per_call {
+                break End::Hung;
+            } else if usage::resident(&child.id().to_string())
+                .is_ok_and(|resident| resident > self.spec.max_memory)
+            {
+                break End::TooLarge;
+            } else if patience.deadline.is_some_and(|deadline| last_tick > deadline) {
+                break End::OutOfTime;
+            }
+            self.show_life();
+        };
+        drop(child);
+        self.show_life();
+        // A pipe holds one buffer's worth. More can come only from a process that escaped the group.
+        (0..32).find(|_| self.pump(events, output, Duration::ZERO) != Some(true));
+        Ok(end)
+    }
+
+    /// Reads what there is, and tells whether there was anything. None if the supervisor hung up.
+    fn pump(&self, events: &mut Stream, output: &mut Stream, wait: Duration) -> Option<bool> {
+        let stdin = io::stdin();
+        let supervisor = self.last_sign_of_life.map(|_| &stdin as _);
+        let [hung_up, has_events, has_output] =
+            process::wait_for_input([supervisor, events.file(), output.file()], wait);
+        if has_events {
+            events.read();
+        }
+        if has_output {
+            output.read();
+            output.bytes.drain(..output.bytes.len().saturating_sub(KEPT_OUTPUT));
+        }
+        (!hung_up).then_some(has_events || has_output)
+    }
+
+    fn show_life(&mut self) {
+        if self.last_sign_of_life.is_some_and(|last| last.elapsed() > SIGN_OF_LIFE) {
+            self.last_sign_of_life = Some(Instant::now());
+            let _ = send(&mut io::stdout(), &Reply::Alive);
+        }
+    }
+
+    fn describe_failed_load(&self, end: End, output: &str, patience: Patience) -> String {
+        let what = match (end, undefined_symbol(output)) {
+            (_, Some(symbol)) => format!(
+                "its constructor calls {symbol}, which is undefined; give a library that defines it with --preload"
+            ),
+            (End::Died(status), _) => format!(
+                "the process {} in its constructor; run that under a debugger",
+                process::describe(status)
+            ),
+            (End::TooLarge, _) => {
+                "its constructor takes more memory than --max-memory; raise that".into()
+            }
+            _ => format!(
+                "its constructor did not return within {:?}; raise --timeout if it is only slow",
+                patience.per_call
+            ),
+        };
+        let printed =
+            if output.is_empty() { String::new() } else { format!(". It printed:\n{output}") };
+        format!("cannot load {}: {what}{printed}", self.spec.name())
+    }
+}
+
+/// The symbol that the loader could not bind, from its last words.
+pub fn undefined_symbol(output: &str) -> Option<&str> {
+    let last_words = output.lines().last().filter(|line| line.contains("symbol lookup error"))?;
+    Some(last_words.rsplit_once("undefined symbol: ")?.1.trim())
+}

@@ -1,0 +1,88 @@
+//! What the integration tests and the benchmarks share: building ports, and running the command.
+
+// Each test target uses its own part of this.
+#![allow(dead_code)]
+
+use sbconform_reports::Run;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+/// The binary under test.
+pub const SBCONFORM: &str = env!("CARGO_BIN_EXE_sbconform");
+
+/// The command, ready for arguments.
+pub fn sbconform() -> Command {
+    let mut command = Command::new(SBCONFORM);
+    command.env("NO_COLOR", "1");
+    command
+}
+
+/// Runs a command that takes `--json`, and gives its exit code and its saved run.
+pub fn run(command: &mut Command) -> (i32, Run) {
+    let Output { status, stdout, stderr } = command.args(["--json", "-"]).output().unwrap();
+    let run = Run::from_json(&stdout)
+        .unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(&stderr)));
+    (status.code().unwrap(), run)
+}
+
+/// A new folder under `target`, which is removed when it is dropped.
+pub fn scratch() -> tempfile::TempDir {
+    tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap()
+}
+
+/// Runs a tool that must succeed.
+pub fn succeed(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let [stdout, stderr] =
+        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+    assert!(output.status.success(), "{command:?}: {}\n{stdout}{stderr}", output.status);
+    stdout.into_owned()
+}
+
+/// Builds one variant of a zoo source into `folder`.
+pub fn zoo_port(
+    folder: &Path,
+    source: &str,
+    variant: &str,
+    cflags: &[impl AsRef<OsStr>],
+) -> PathBuf {
+    let library = folder.join(format!("lib{source}_{variant}.so"));
+    succeed(
+        Command::new("cc")
+            .args([
+                "-shared",
+                "-fPIC",
+                "-O1",
+                "-pthread",
+                "-fno-builtin",
+                "-Wall",
+                "-Wextra",
+                "-Werror",
+            ])
+            .arg(format!("-DVARIANT={variant}"))
+            .args(cflags)
+            .arg(format!("{}/tests/zoo/{source}.c", env!("CARGO_MANIFEST_DIR")))
+            .arg("-o")
+            .arg(&library),
+    );
+    library
+}
+
+/// For a port that needs no flags.
+pub const NO_FLAGS: &[&str] = &[];
+
+/// Builds the reference's shared libraries, and gives the folder that holds `libsbreference.so`
+/// and `libsbreference_frame.so`.
+pub fn reference_folder() -> PathBuf {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("reference");
+    let packages = ["-p", "sbconform-reference-shared", "-p", "sbconform-reference-frame"];
+    succeed(
+        Command::new(env!("CARGO"))
+            .args(["build", "--quiet"])
+            .args(packages)
+            .arg("--target-dir")
+            .arg(&target),
+    );
+    target.join("debug")
+}
