@@ -15,6 +15,19 @@
         - free(p[i])
         - h.free_size()
 
+- case: accounting/free-size-recovers-padding
+  clause: libheap.free-size
+  about: Reads the free size after many live blocks of one alignment have all been freed.
+  for: { alignment: [4, 64, 1024] }
+  steps:
+    - h = create_heap(256KiB, 0)
+    - h.free_size()
+    - repeat i < 110KiB / (alignment + 72):
+        - p[i] = h.aligned(alignment, 8)
+    - repeat i < 110KiB / (alignment + 72):
+        - free(p[i])
+    - h.free_size()
+
 - case: accounting/free-size-is-a-sum
   clause: libheap.free-size
   about: Reads the free size of a heap whose free space is in many pieces.
@@ -73,6 +86,18 @@
         - realloc(p, 1 + i * 7 % 500)
         - free(p)
     - h.mallinfo()
+
+- case: accounting/mallinfo-of-very-many
+  clause: libheap.mallinfo
+  about: Reads mallinfo on the way to more live blocks than 16 bits can count.
+  steps:
+    - h = create_heap(1MiB, AUTO_EXTEND)
+    - h.mallinfo()
+    - repeat round < 33:
+        - repeat i < 2000:
+            - h.alloc(8)
+        - h.mallinfo()
+    - h.delete()
 
 - case: accounting/mallinfo-follows-extensions
   clause: libheap.mallinfo

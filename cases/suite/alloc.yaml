@@ -60,12 +60,34 @@
 - case: alloc/resize-under-size-max
   clause: alloc.impossible
   about: Reallocates small and large blocks to each size just under the largest.
+  apis: [starboard, malloc, libheap]
+  for: { size: [1, 100, 5000, 300000, 2MiB] }
+  steps:
+    - p = alloc(size)
+    - repeat i < 40:
+        - realloc(p, SIZE_MAX - i * i * i / 8 - i) -> null
+    - repeat i < 10:
+        - realloc(p, SIZE_MAX - (16KiB << i)) -> null
+
+- case: alloc/resize-huge-under-size-max
+  clause: alloc.impossible
+  about: Does the same to blocks so large that a port remaps them.
+  families: [unchecked, client, malloc, extending]
+  for: { size: [9MiB, 40MiB] }
+  steps:
+    - p = alloc(size)
+    - repeat i < 24:
+        - realloc(p, SIZE_MAX + 1 - (1 << i)) -> null
+
+- case: alloc/resize-and-lose-under-size-max
+  clause: alloc.impossible
+  about: Reallocates a new block to each size just under the largest, since each failure frees one.
+  apis: [mem]
   for: { size: [1, 100, 5000, 300000] }
   steps:
     - repeat i < 40:
         - p = alloc(size)
         - realloc(p, SIZE_MAX - i * i * i / 8 - i) -> null
-        - free(p)
 
 - case: alloc/exhaustion
   clause: alloc.exhaustion

@@ -51,6 +51,16 @@
     - p = alloc(size)
     - after = alloc(64)
 
+- case: block/past-the-arena
+  clause: block.usable
+  about: Asks for more than was lent, in sizes that look small once they are cut to 31 or 32 bits.
+  apis: [mem]
+  for: { size: [2GiB + 64, 4GiB + 64, 8GiB + 64] }
+  steps:
+    - before = alloc(64)
+    - p = alloc(size) -> null
+    - realloc(before, size) -> null
+
 - case: block/aligned-past-4-gib
   clause: block.usable
   about: Probes aligned blocks whose size no longer fits 31 or 32 bits.

@@ -6,6 +6,14 @@
     - h = create_heap(size, 0)
     - exhaust h.alloc(960)
 
+- case: heap/rounds-up
+  clause: libheap.create
+  about: Reads the arena of new heaps whose sizes lie just under and over round numbers.
+  for: { size: [16KiB, 64KiB, 192KiB, 1MiB], by: [-1000, -4, -1, 0, 1] }
+  steps:
+    - h = create_heap(size + by, 0)
+    - h.mallinfo()
+
 - case: heap/many-with-one-name
   clause: libheap.create
   about: Keeps several heaps of the same name live.
@@ -63,6 +71,17 @@
     - repeat i < 50:
         - h = create_heap(16KiB, AUTO_EXTEND)
         - p = h.alloc(size + 1 - i * i * i / 100 - 3 * i)
+        - h.delete()
+
+- case: heap/extends-for-an-aligned-block
+  clause: libheap.auto-extend
+  about: Allocates aligned blocks larger than the heap, whose padding needs room too.
+  for: { alignment: [16, 256, 4096], size: [32KiB, 128KiB] }
+  steps:
+    - extending.aligned(alignment, 1)
+    - repeat i < 24:
+        - h = create_heap(16KiB, AUTO_EXTEND)
+        - p = h.aligned(alignment, size - 8 * i * i)
         - h.delete()
 
 - case: heap/extends-by-entry-point

@@ -71,11 +71,21 @@
   about: Grows a block past 2 and 4 GiB, and shrinks it again.
   apis: [starboard, malloc]
   families: [unchecked, malloc]
-  for: { from: [100, 300000], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
+  for: { from: [100, 300000, 3MiB], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
   steps:
     - p = alloc(from)
     - realloc(p, to)
     - realloc(p, from * 2)
+
+- case: realloc/between-large-sizes
+  clause: realloc.keeps-contents
+  about: Resizes blocks so large that a port remaps them.
+  families: [unchecked, malloc, extending, mem]
+  for: { from: &large [1MiB + 1, 4MiB - 8, 9MiB + 100], to: *large }
+  steps:
+    - p = alloc(from)
+    - pin = alloc(200000)
+    - realloc(p, to)
 
 - case: realloc/cycle-of-moves
   clause: realloc.keeps-contents
@@ -97,6 +107,15 @@
     - p = realloc(null, size)
     - q = realloc(null, size)
     - realloc(p, size + 1)
+
+- case: realloc/null-with-alignment
+  clause: realloc.null
+  about: Reallocates NULL with an alignment.
+  apis: [libheap]
+  for: { power: [2..12], size: [1, 5000] }
+  steps:
+    - repeat i < 3:
+        - p[i] = realloc_aligned(null, 1 << power, size)
 
 - case: realloc/failure-keeps-block
   clause: realloc.failure-intact

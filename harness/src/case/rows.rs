@@ -138,7 +138,10 @@ fn entries(
     } else {
         1
     }) {
-        let allocating = family.functions.iter().map(|(op, _)| *op).filter(|op| op.allocates());
+        // A missing entry point is for its own cases to mention.
+        let ops = family.functions.iter().map(|(op, _)| *op);
+        let allocating =
+            ops.filter(|op| op.allocates() && (*op == Op::Alloc || profile.supports(family, *op)));
         let usable = allocating.filter(|op| !op.takes_block() || Rules::of(profile.api).takes_null);
         let ops: Vec<_> = if has_any { usable.map(Some).collect() } else { vec![None] };
         entries.extend(ops.into_iter().map(|op| (by_family.then_some(family), op)));

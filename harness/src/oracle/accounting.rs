@@ -211,6 +211,14 @@ impl Oracle<'_> {
             fordblks >= 0 && (heap.extends || uordblks + fordblks <= arena),
             "fordblks is from 0 to arena less uordblks",
         );
+        if !heap.extends && arena > 0 && arena == hblkhd {
+            // The heap's own record may lie outside its arena.
+            check(
+                LibheapCreate,
+                arena + 2 * KIB as i64 >= heap.size as i64,
+                &format!("an arena of {} bytes or more", heap.size),
+            );
+        }
         if let Some([first_arena, first_ordblks, _, first_hblks, .., first_fordblks, _]) =
             heap.baseline.info
         {

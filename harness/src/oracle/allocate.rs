@@ -152,7 +152,14 @@ impl Oracle<'_> {
             .heap(request.place)
             .is_some_and(|heap| heap.may_need_to_extend(request.bytes()));
         match request.op {
-            _ if must_extend && request.alignment.is_none() => LibheapAutoExtend,
+            // An alignment that was served before is not what is being refused.
+            _ if must_extend
+                && request
+                    .alignment
+                    .is_none_or(|to| self.model().accepted_alignments & to != 0) =>
+            {
+                LibheapAutoExtend
+            }
             Op::Aligned | Op::ReallocAligned => AlignedAccepted,
             Op::Realloc if attempt.old.is_none() => ReallocNull,
             _ => {
@@ -353,8 +360,9 @@ impl Oracle<'_> {
         if demand == Demand::Modest {
             let clause = self.clause_that_owes(attempt);
             self.journal.count_check(clause);
-            if clause != AllocSucceeds {
-                self.journal.count_check(AllocSucceeds);
+            let plain = if request.alignment.is_some() { AlignedAccepted } else { AllocSucceeds };
+            if clause != plain {
+                self.journal.count_check(plain);
             }
         }
         if request.op != Op::Calloc && span.size > 0 {
@@ -379,6 +387,9 @@ impl Oracle<'_> {
             });
         };
         match request.alignment {
+            Some(alignment) if request.op == Op::ReallocAligned => {
+                check(self.focused(AlignedAddress, &[ReallocNull]), alignment)
+            }
             Some(alignment) => check(request.own_clause(AlignedAddress), alignment),
             None if span.size == 0 => {}
             None => {

@@ -67,8 +67,11 @@ impl Oracle<'_> {
     }
 
     pub(super) fn new_block(&self, request: &Request, span: Span, light: bool) -> Judged<Block> {
-        let serial = self.model().count_served(span);
-        let light = light || self.cycling.load(Relaxed);
+        let mut model = self.model();
+        let serial = model.count_served(span);
+        model.accepted_alignments |= request.alignment.unwrap_or(0);
+        drop(model);
+        let light = light || self.sparing.load(Relaxed);
         let (place, alignment, pattern) = (request.place, request.alignment, self.pattern(serial));
         let block = Block { span, place, alignment, serial, pattern, light, survivor: false };
         self.admit(&block).map(|()| block)

@@ -5,6 +5,7 @@ use super::model::{Block, Place};
 use super::request::Request;
 use super::{Judged, Oracle, skip, unfit};
 use crate::api::{KIB, MIB};
+use crate::port;
 use crate::program::Op;
 use crate::sys::usage::{Counted, Limit};
 use sbconform_cases::Clause::{self, *};
@@ -74,6 +75,9 @@ impl Oracle<'_> {
         };
         let bounded =
             heap.is_some() || self.profile.limits.is_some_and(|limits| limits.units.is_some());
+        if !bounded && port::sanitizer_is_loaded() {
+            return skip("a sanitizer's runtime cannot survive running out of memory");
+        }
         let limit =
             if bounded { None } else { Limit::set(Counted::Everything, self.profile.headroom()) };
         let possible = bounded || limit.is_some();
@@ -151,7 +155,8 @@ impl Oracle<'_> {
         if self.profile.limits.is_some_and(|limits| !limits.frees) {
             return skip("the allocator has no free");
         }
-        let wanted = served.div_ceil(2).min(64);
+        // A quarantine may hold back many of them.
+        let wanted = (served / 8).clamp(1, 64);
         for had in 0..wanted {
             let piece = self.take(source)?;
             self.require(AllocExhaustion, piece.is_some(), || {

@@ -8,6 +8,7 @@ use super::trace::code;
 use super::{Judged, Oracle, skip, unfit};
 use crate::api::{Family, Function, KIB, MIB};
 use crate::program::{Constant, Op, name};
+use crate::sys::pages;
 use crate::sys::span::Span;
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::AtomicU64;
@@ -99,6 +100,12 @@ impl Oracle<'_> {
             }
             return Ok(None);
         }
+        // A handle need not be an address, but one that is a negative int and no memory is an error.
+        let fits_int = address as i32 as usize == address || address as u32 as usize == address;
+        let is_error = (address as i32) < 0 && fits_int && !pages::readable(address & !7);
+        self.require(LibheapCreate, !is_error, || {
+            ("a heap, or NULL".into(), format!("it returned {address:#x}"))
+        })?;
         let budget = Budget::new(size.saturating_sub(HEAP_OVERHEAD) / 2);
         let owner = Some(CURRENT.get().thread);
         let heap = Heap {

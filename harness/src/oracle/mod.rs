@@ -69,8 +69,9 @@ pub struct Oracle<'a> {
     /// The clause that takes the blame for general damage from here on.
     suspect: OnceLock<Clause>,
     step: AtomicUsize,
-    /// Whether a cycle is running, which needs addresses and not contents.
     cycling: AtomicBool,
+    /// Whether only the ends of blocks and mappings are written, as a cycle mostly needs no more.
+    sparing: AtomicBool,
     tracking: AtomicBool,
     observable: OnceLock<Observable>,
     scratch: Mutex<Vec<[Guarded; 2]>>,
@@ -117,6 +118,7 @@ impl<'a> Oracle<'a> {
             suspect: OnceLock::new(),
             step: AtomicUsize::new(0),
             cycling: AtomicBool::new(false),
+            sparing: AtomicBool::new(false),
             tracking: AtomicBool::new(false),
             observable: OnceLock::new(),
             scratch: Mutex::default(),

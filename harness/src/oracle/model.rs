@@ -121,6 +121,8 @@ pub struct Model {
     pub budget: Budget,
     pub tally: Tally,
     pub last_freed: Option<Block>,
+    /// Every alignment that the port has served, as the bits of one number.
+    pub accepted_alignments: u64,
     extents: BTreeMap<usize, Extent>,
     unnamed: u64,
 }

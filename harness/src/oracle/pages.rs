@@ -112,7 +112,7 @@ impl Oracle<'_> {
         })?;
         self.check_reports(None, [Report::Map(region)].into_iter());
         let serial = self.model().count_served(region);
-        let light = light || self.cycling.load(Relaxed);
+        let light = light || self.sparing.load(Relaxed);
         let mut mapping =
             Mapping::new(region, page, rights, serial, |serial| self.pattern(serial), light);
         self.occupy(&mapping)?;

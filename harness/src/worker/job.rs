@@ -126,6 +126,7 @@ impl Worker {
         };
         let (expected, during) = match activity.phase {
             _ if clause == ClientReturnsNull => ("NULL", "in the call"),
+            _ if activity.threaded => ("every call returns", "while several threads were calling"),
             Phase::CallThatMayAbort if clause == CheckedAborts => {
                 ("SIGABRT, SIGILL or SIGTRAP", "in the call")
             }

@@ -180,10 +180,11 @@ impl Trials<'_> {
                 port.call(function, args).value
             };
             let allocator = call(Function::MemAllocator, &[arena.range().start as u64, size]);
-            (allocator != 0).then(|| trial(Mem { call: &call, allocator }))
+            // In a tuple, because JSON cannot tell one None from another.
+            (allocator != 0).then(|| (trial(Mem { call: &call, allocator }),))
         })?;
         self.hung = matches!(answer, Err(End::Hung));
-        answer.transpose().ok_or_else(|| format!("sbconform_mem_allocator gives NULL for an arena of {size} bytes; make it return an allocator"))
+        answer.map(|answer| answer.map(|(value,)| value)).transpose().ok_or_else(|| format!("sbconform_mem_allocator gives NULL for an arena of {size} bytes; make it return an allocator"))
     }
 
     /// Only NULL shows a limit.
