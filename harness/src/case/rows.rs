@@ -39,6 +39,11 @@ impl<'a> Rows<'a> {
         self.entries.len() as u64 * self.combinations()
     }
 
+    /// Each parameter with all of its values.
+    pub fn parameters(&self) -> &[(Name, Vec<Expr>)] {
+        &self.parameters
+    }
+
     /// The name of a row in reports and baselines, such as `client via=calloc size=100`.
     pub fn label(&self, row: u64) -> String {
         let (family, any) = self.entry(row);
