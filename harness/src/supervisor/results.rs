@@ -91,6 +91,7 @@ impl Session {
         fault: &Fault,
     ) -> Failure {
         let breach = fault.breach.clone();
+        let breached = Case { clause: breach.cause.clause, ..case.clone() };
         Failure {
             clause: breach.cause.clause.id().into(),
             status: self.status_of(profile.api, breach.cause.clause, breach.cause.status),
@@ -100,7 +101,11 @@ impl Session {
             actual: breach.actual,
             output: fault.output.clone(),
             rerun: self.rerun_command(kind, profile, case),
-            reproducer: Some(reproducer::emit(profile, case, &[case.steps.clone()])),
+            reproducer: Some(reproducer::emit(
+                profile,
+                &breached,
+                std::slice::from_ref(&case.steps),
+            )),
             unconfirmed: false,
             known: false,
         }
