@@ -3,6 +3,7 @@
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
 use object::{Architecture, Endianness, FileKind, Object, ObjectKind, ObjectSymbol, elf};
 use sha2::{Digest, Sha256};
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::fs;
 use std::path::Path;
@@ -22,6 +23,8 @@ pub struct Facts {
     pub is_asan: bool,
     /// Whether it holds Starboard's memory functions without exporting them.
     pub hides_starboard: bool,
+    /// What the names of its exported memory functions begin with, if it has any.
+    pub prefix: Option<String>,
 }
 
 /// Reads a shared library for this machine. An error names the cause and the next step.
@@ -83,7 +86,9 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         );
     }
     let asan = file.dynamic_symbols().find(|symbol| symbol.name() == Ok("__asan_init"));
+    let exported = file.dynamic_symbols().filter(ObjectSymbol::is_definition);
     Ok(Facts {
+        prefix: prefix(&exported.flat_map(|symbol| symbol.name()).collect()),
         sha256: hex(&Sha256::digest(bytes)),
         build_id: file.build_id().ok().flatten().map(hex),
         needed,
@@ -93,6 +98,21 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
             symbol.is_definition() && symbol.name().is_ok_and(|name| name.contains("SbMemory"))
         }),
     })
+}
+
+/// The shortest prefix under which some API can both allocate and free.
+fn prefix(exports: &BTreeSet<&str>) -> Option<String> {
+    const PAIRS: [(&str, &str); 4] = [
+        ("SbMemoryAllocateUnchecked", "SbMemoryFree"),
+        ("malloc", "free"),
+        ("sceHeapAllocHeapMemory", "sceHeapFreeHeapMemory"),
+        ("mem_alloc", "mem_free"),
+    ];
+    let prefixes = PAIRS.iter().flat_map(|(alloc, free)| {
+        let prefixes = exports.iter().filter_map(move |name| name.strip_suffix(alloc));
+        prefixes.filter(move |prefix| exports.contains(format!("{prefix}{free}").as_str()))
+    });
+    prefixes.min_by_key(|prefix| prefix.len()).map(String::from)
 }
 
 fn check_architecture(architecture: Architecture) -> Result<(), String> {

@@ -44,7 +44,7 @@ impl Port {
             open(name, if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND })?;
         let file = file_behind(&library);
         // dlsym also searches what the port links, and would certify these in its name.
-        let bystanders: Vec<_> = [("gnu_get_libc_version"), ("__asan_init")]
+        let bystanders: Vec<_> = ["gnu_get_libc_version", "__asan_init"]
             .iter()
             .filter_map(|marker| owner(find(&library, marker)?))
             .filter(|bystander| Some(bystander) != file.as_ref())
@@ -121,13 +121,16 @@ fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, String> {
 }
 
 fn explain(name: &OsStr, cause: &str) -> String {
+    // The loader begins with the file that it failed on, which needs no saying twice.
+    let own_file = format!("{}: ", file_of(name).unwrap_or(name.into()).display());
+    let problem = cause.strip_prefix(&own_file).unwrap_or(cause);
     match cause.strip_suffix(": cannot open shared object file: No such file or directory") {
         Some(missing) if missing == name => {
-            "there is no such file here, and the loader knows no such soname; give the library's path".into()
+            "there is no such file here, and the loader knows no such soname for this machine; give the library's path".into()
         }
-        Some(missing) => format!("it needs {missing}, which was not found; add its folder to LD_LIBRARY_PATH, or give it with --preload"),
-        None if cause.contains("undefined symbol") => format!("{cause}; give a library that defines it with --preload"),
-        None => format!("{cause}; check how it was linked (cc -shared -fPIC)"),
+        Some(missing) => format!("it needs {missing}, which was not found; add its folder to LD_LIBRARY_PATH"),
+        None if cause.contains("undefined symbol") => format!("{problem}; give a library that defines it with --preload"),
+        None => format!("{problem}; check how it was linked (cc -shared -fPIC)"),
     }
 }
 

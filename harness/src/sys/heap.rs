@@ -14,6 +14,9 @@ use std::{io, ptr};
 #[global_allocator]
 static ALLOCATOR: Switch = Switch;
 
+/// The last words of a process whose region is used up.
+pub const FULL: &str = "sbconform has no room to keep track of so many blocks";
+
 static PRIVATE: OnceLock<Private> = OnceLock::new();
 
 /// Takes all later allocations of this process from a region of `size` bytes.
@@ -46,7 +49,15 @@ unsafe impl GlobalAlloc for Switch {
         unsafe {
             match PRIVATE.get() {
                 None => System.alloc(layout),
-                Some(private) => private.heap().malloc(layout.size(), layout.align()),
+                Some(private) => {
+                    let block = private.heap().malloc(layout.size(), layout.align());
+                    if block.is_null() {
+                        // Rust's own abort would pass for the port's crash.
+                        libc::write(2, FULL.as_ptr().cast(), FULL.len());
+                        libc::_exit(2);
+                    }
+                    block
+                }
             }
         }
     }

@@ -5,5 +5,6 @@ pub mod heap;
 pub mod pages;
 pub mod process;
 pub mod span;
+pub mod strays;
 pub mod threads;
 pub mod usage;

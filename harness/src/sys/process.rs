@@ -76,15 +76,20 @@ impl Drop for Child {
 /// Makes this process a plain place for a port: a group of its own, default signal handling,
 /// no input, its output in `output`, no core dumps, and no huge pages to blur its footprint.
 pub fn prepare_for_port(output: BorrowedFd, keep_fault_handlers: bool) -> io::Result<()> {
+    unsafe extern "C" {
+        static stdout: *mut libc::FILE;
+    }
     let nothing = File::open("/dev/null")?;
     // A limit of one byte also stops a core dump that is piped to a program.
     let no_core = libc::rlimit { rlim_cur: 1, rlim_max: 1 };
-    // SAFETY: the descriptors are open and the one pointer is valid.
+    // SAFETY: the descriptors are open and the pointers are valid.
     unsafe {
         libc::setpgid(0, 0);
         libc::dup2(nothing.as_raw_fd(), 0);
         libc::dup2(output.as_raw_fd(), 1);
         libc::dup2(output.as_raw_fd(), 2);
+        // A crash would lose what printf had buffered.
+        libc::setvbuf(stdout, std::ptr::null_mut(), libc::_IONBF, 0);
         libc::setrlimit(libc::RLIMIT_CORE, &no_core);
         libc::syscall(
             libc::SYS_prctl,
@@ -111,6 +116,16 @@ pub fn default_fault_handling() {
 pub fn prepare_for_worker() {
     set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP], libc::SIG_IGN);
     set_handling(&[libc::SIGCHLD], libc::SIG_DFL);
+}
+
+/// Whether this process was started with `signal` ignored, as `nohup` does with SIGHUP.
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: zeroes are a valid `sigaction`, and without a new action nothing changes.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 fn set_handling(signals: &[i32], handling: libc::sighandler_t) {

@@ -58,10 +58,8 @@ fn sanitizer_runtime(spec: &PortSpec) -> Result<Option<OsString>, String> {
     for library in spec.preload.iter().chain(&spec.library) {
         let Some(file) = port::file_of(library) else { continue };
         let facts = elf::inspect(&file)?;
-        let linked = facts
-            .needed
-            .iter()
-            .find(|name| name.starts_with("libasan.") || name.starts_with("libclang_rt.asan"));
+        // GCC's is on the loader's path. Clang's is not, so it takes --preload.
+        let linked = facts.needed.iter().find(|name| name.starts_with("libasan."));
         runtime = runtime.or(facts.is_asan.then(|| file.into())).or(linked.map(OsString::from));
         needed |= facts.uses_asan;
     }

@@ -1,10 +1,11 @@
 //! Runs a job's rows in as many children as it takes, and works out who is to blame when one dies.
 
 use super::Worker;
-use super::protocol::{Fault, Job, Report};
-use super::watch::{End, Life, Patience, undefined_symbol};
+use super::printed::undefined_symbol;
+use super::protocol::{Fault, Job, Report, UNDEFINED};
+use super::watch::{End, Life, Patience};
 use crate::oracle::{Breach, Cause, Ending, Manner, Oracle, Outcome, Phase};
-use crate::sys::process;
+use crate::sys::{heap, process};
 use sbconform_cases::Clause::{self, *};
 use sbconform_reports::Status;
 use std::time::Instant;
@@ -101,7 +102,12 @@ impl Worker {
             && matches!(activity.clause, AllocImpossible | AllocExhaustion | CallocOverflow);
         let clause = match (end, undefined_symbol(output)) {
             (End::Died(_), Some(symbol)) => {
-                return ended(Ending::Skipped(format!("the port called {symbol}, which is undefined; give a library that defines it with --preload").into()));
+                return ended(Ending::Skipped(
+                    format!("the port called {symbol}, {UNDEFINED}").into(),
+                ));
+            }
+            (End::Died(_), _) if output.ends_with(heap::FULL) => {
+                return if had_history { None } else { ended(Ending::Skipped(heap::FULL.into())) };
             }
             (End::TooLarge, _) if had_history => return None,
             (End::TooLarge, _) => {

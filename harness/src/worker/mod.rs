@@ -4,6 +4,7 @@
 
 mod environment;
 mod job;
+mod printed;
 mod probe;
 pub mod protocol;
 mod survey;
@@ -14,6 +15,7 @@ pub use environment::{MARKER, tunables};
 use crate::oracle::Journal;
 use crate::port::PortSpec;
 use crate::sys::process;
+use crate::sys::strays::Strays;
 use protocol::{GREETING, Reply, Request, VERSION, send};
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -25,12 +27,15 @@ struct Worker {
     journal: Journal,
     /// When the supervisor last heard from us, if there is one.
     last_sign_of_life: Option<Instant>,
+    /// The processes that the port left behind, if this process is a worker and nothing else.
+    strays: Option<Strays>,
 }
 
 /// Surveys a port without a supervisor.
 pub fn survey_here(spec: PortSpec) -> Result<protocol::Survey, String> {
     let journal = Journal::new().map_err(|error| error.to_string())?;
-    Worker { spec, journal, last_sign_of_life: None }.survey(crate::Settings::default().timeout)
+    Worker { spec, journal, last_sign_of_life: None, strays: None }
+        .survey(crate::Settings::default().timeout)
 }
 
 /// Serves a supervisor until it hangs up.
@@ -62,8 +67,12 @@ fn converse() -> io::Result<()> {
             spec
         }
     };
-    let mut worker =
-        Worker { spec, journal: Journal::new()?, last_sign_of_life: Some(Instant::now()) };
+    let mut worker = Worker {
+        spec,
+        journal: Journal::new()?,
+        last_sign_of_life: Some(Instant::now()),
+        strays: Some(Strays::adopt()),
+    };
     reply(Reply::Opened)?;
     for request in requests {
         let answer = match request? {

@@ -95,6 +95,19 @@ impl Worker {
         }))
     }
 
+    /// Without an allocator nothing can be judged, so a failing constructor is no violation.
+    fn try_constructor(&mut self, size: u64, patience: Patience) -> Result<(), String> {
+        let arena = lend(size)?;
+        let life = self.in_child(0, patience, |port, tell| {
+            tell(port.call(Function::MemAllocator, &[arena.range().start as u64, size]).value);
+        })?;
+        if life.messages.is_empty() {
+            let name = "sbconform_mem_allocator";
+            return Err(self.describe_failed_load(name, life.end, &life.output, patience));
+        }
+        Ok(())
+    }
+
     /// Finds a MemAllocator's limits, and words them as notes.
     pub(super) fn probe_mem(
         &mut self,
@@ -104,6 +117,7 @@ impl Worker {
         if !profile.has(Function::MemAlloc) {
             return Ok(Vec::new());
         }
+        self.try_constructor(profile.headroom(), patience)?;
         let mut trials = Trials { worker: self, patience, arena: profile.headroom(), hung: false };
         let mut largest = trials.largest()?;
         // Filling a large arena with small frames would take long and show no more.
@@ -148,6 +162,11 @@ impl Worker {
     }
 }
 
+fn lend(size: u64) -> Result<Guarded, String> {
+    Guarded::new(size as usize)
+        .map_err(|error| format!("cannot map an arena: {error}; lower --max-memory"))
+}
+
 /// Trials on fresh MemAllocators.
 struct Trials<'a> {
     worker: &'a mut Worker,
@@ -172,8 +191,7 @@ impl Trials<'_> {
             return Ok(Err(End::Hung));
         }
         let (journal, size) = (self.worker.journal, self.arena);
-        let arena = Guarded::new(size as usize)
-            .map_err(|error| format!("cannot map an arena: {error}; lower --max-memory"))?;
+        let arena = lend(size)?;
         let answer = self.worker.ask(self.patience, |port| {
             let call = |function, args: &[u64]| {
                 journal.enter(Phase::Call, Clause::AllocSucceeds);

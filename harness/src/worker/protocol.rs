@@ -20,6 +20,9 @@ pub const GREETING: &str = "sbconform worker ";
 /// The rest of that line. Both sides derive programs from indices, so they must be one release.
 pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " protocol 1");
 
+/// What follows the name of a function that the port called and nothing defines.
+pub const UNDEFINED: &str = "which is undefined; give a library that defines it with --preload";
+
 /// From the supervisor.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {

@@ -63,7 +63,7 @@ impl Worker {
             file: port.file.clone().map(OsString::from),
         })?;
         let exports = exports.map_err(|_| {
-            format!("cannot load {}: the process ended after its constructor", self.spec.name())
+            format!("cannot load {}: its constructor ends the process later, or closes files that it did not open; change that", self.spec.name())
         })?;
         let facts = exports.file.as_ref().map(|file| elf::inspect(file.as_ref())).transpose()?;
         let mut survey = Survey {
@@ -153,6 +153,13 @@ impl Worker {
 
     fn describe_no_api(&self, facts: &Facts) -> String {
         let name = self.spec.name();
+        if let Some(prefix) = facts.prefix.as_ref().filter(|prefix| **prefix != self.spec.prefix) {
+            let step = match prefix.as_str() {
+                "" => "leave out --prefix".into(),
+                _ => format!("give --prefix {prefix}"),
+            };
+            return format!("{name} has its memory functions under other names; {step}");
+        }
         if facts.hides_starboard && self.spec.prefix.is_empty() {
             return format!(
                 "{name} holds SbMemory functions, but does not export them under their C names. Declare them \

@@ -1,11 +1,12 @@
 //! Runs work in a child that loads the port, and watches it for progress, output and its end.
 
-use super::Worker;
-use super::protocol::{Reply, send};
+use super::protocol::{Reply, UNDEFINED, send};
+use super::{Worker, printed};
 use crate::api::MIB;
 use crate::oracle::Phase;
 use crate::port::{self, Port};
 use crate::sys::process::{self, Child};
+use crate::sys::strays::Strays;
 use crate::sys::{heap, usage};
 use sbconform_cases::Clause;
 use serde::de::DeserializeOwned;
@@ -17,8 +18,6 @@ use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_millis(10);
 const SIGN_OF_LIFE: Duration = Duration::from_secs(1);
-/// How much of the port's output is kept. A sanitizer's report fits.
-const KEPT_OUTPUT: usize = 6000;
 
 /// How a child ended.
 #[derive(Clone, Copy, Debug)]
@@ -103,9 +102,9 @@ impl Worker {
                 Event::Refused(problem) => return Err(problem),
             }
         }
-        let output = String::from_utf8_lossy(&output.bytes).trim_end().to_owned();
+        let output = printed::excerpt(&output.bytes);
         if self.journal.activity().phase == Phase::Loading && !matches!(end, End::OutOfTime) {
-            return Err(self.describe_failed_load(end, &output, patience));
+            return Err(self.describe_failed_load("its constructor", end, &output, patience));
         }
         Ok(Life { messages, end, output })
     }
@@ -182,8 +181,9 @@ impl Worker {
             self.show_life();
         };
         drop(child);
+        self.strays.iter().for_each(Strays::kill);
         self.show_life();
-        // A pipe holds one buffer's worth. More can come only from a process that escaped the group.
+        // A pipe holds one buffer's worth. More can come only from a process that escaped.
         (0..32).find(|_| self.pump(events, output, Duration::ZERO) != Some(true));
         Ok(end)
     }
@@ -199,7 +199,9 @@ impl Worker {
         }
         if has_output {
             output.read();
-            output.bytes.drain(..output.bytes.len().saturating_sub(KEPT_OUTPUT));
+            if output.bytes.len() > 2 * printed::KEPT_BYTES {
+                output.bytes.drain(..printed::KEPT_BYTES);
+            }
         }
         (!hung_up).then_some(has_events || has_output)
     }
@@ -211,31 +213,35 @@ impl Worker {
         }
     }
 
-    fn describe_failed_load(&self, end: End, output: &str, patience: Patience) -> String {
-        let what = match (end, undefined_symbol(output)) {
-            (_, Some(symbol)) => format!(
-                "its constructor calls {symbol}, which is undefined; give a library that defines it with --preload"
-            ),
-            (End::Died(status), _) => format!(
-                "the process {} in its constructor; run that under a debugger",
+    /// Why nothing can be judged of a port whose child ended in `constructor`.
+    pub(super) fn describe_failed_load(
+        &self,
+        constructor: &str,
+        end: End,
+        output: &str,
+        patience: Patience,
+    ) -> String {
+        let name = self.spec.name();
+        if let Some(symbol) = printed::undefined_symbol(output) {
+            return format!("cannot load {name}: {constructor} calls {symbol}, {UNDEFINED}");
+        }
+        let what = match end {
+            End::Died(_) if output.contains("ASan runtime does not come first") => {
+                "it needs AddressSanitizer's runtime; give the library by its path, and the runtime with --preload".into()
+            }
+            End::Died(status) => format!(
+                "the process {} in {constructor}; run that under a debugger",
                 process::describe(status)
             ),
-            (End::TooLarge, _) => {
-                "its constructor takes more memory than --max-memory; raise that".into()
-            }
+            End::TooLarge => format!("{constructor} takes more memory than --max-memory; raise that"),
             _ => format!(
-                "its constructor did not return within {:?}; raise --timeout if it is only slow",
+                "{constructor} did not return within {:?}; raise --timeout if it is only slow",
                 patience.per_call
             ),
         };
-        let printed =
-            if output.is_empty() { String::new() } else { format!(". It printed:\n{output}") };
-        format!("cannot load {}: {what}{printed}", self.spec.name())
+        // The bar keeps a port's line from passing for ours.
+        let lines: String = output.lines().map(|line| format!("\n  | {line}")).collect();
+        let printed = if lines.is_empty() { "" } else { ". It printed:" };
+        format!("cannot load {name}: {what}{printed}{lines}")
     }
-}
-
-/// The symbol that the loader could not bind, from its last words.
-pub fn undefined_symbol(output: &str) -> Option<&str> {
-    let last_words = output.lines().last().filter(|line| line.contains("symbol lookup error"))?;
-    Some(last_words.rsplit_once("undefined symbol: ")?.1.trim())
 }

@@ -1,0 +1,55 @@
+//! Ends the processes that a port starts and that leave its process group, as a daemon does.
+
+use std::{fs, process, ptr};
+
+/// The orphans among this process's descendants. Dropping it kills them.
+pub struct Strays {
+    /// The children that a runner's script started before it became this process.
+    spared: Vec<i32>,
+}
+
+impl Strays {
+    /// Makes this process the parent of every later orphan below it, where the system allows.
+    pub fn adopt() -> Strays {
+        // SAFETY: the request takes no pointer.
+        unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong) };
+        Strays { spared: children() }
+    }
+
+    /// Kills every child that this process has gained, and then the orphans of those.
+    pub fn kill(&self) {
+        while let Some(stray) = children().into_iter().find(|child| !self.spared.contains(child)) {
+            // SAFETY: a child's id is not reused until it has been waited for.
+            let ended = unsafe {
+                libc::kill(stray, libc::SIGKILL) == 0
+                    && libc::waitpid(stray, ptr::null_mut(), 0) == stray
+            };
+            if !ended {
+                return;
+            }
+        }
+    }
+}
+
+impl Drop for Strays {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+fn children() -> Vec<i32> {
+    let only_look = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+    // SAFETY: zeroes are a valid `siginfo_t`.
+    if unsafe { libc::waitid(libc::P_ALL, 0, &mut std::mem::zeroed(), only_look) } != 0 {
+        return Vec::new();
+    }
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    ids.filter(|id| parent_of(*id) == Some(process::id())).collect()
+}
+
+fn parent_of(id: i32) -> Option<u32> {
+    let stat = fs::read(format!("/proc/{id}/stat")).ok()?;
+    // The state and the parent follow the name, which may hold anything.
+    String::from_utf8_lossy(&stat).rsplit_once(") ")?.1.split(' ').nth(1)?.parse().ok()
+}
