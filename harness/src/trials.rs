@@ -48,6 +48,7 @@ fn trials(port: PortSpec, settings: Settings, arguments: &Arguments) -> Result<V
     let mut run =
         session.check(&Selection { filters: ids, exact: true, ..Selection::default() })?;
     ensure!(run.incomplete.is_none(), "{}", run.incomplete.unwrap_or_default());
+    run.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     let results = std::mem::take(&mut run.results);
     results.into_iter().map(|result| trial(&run, result, arguments.list)).collect()
 }

@@ -3,12 +3,12 @@
 //! serde_yaml alone misreads a byte-order mark, lets a duplicate key win and expands aliases
 //! without limit, so every file is decoded and measured here before it is given a type.
 
-use anyhow::{Context, Result, bail};
+use crate::files;
+use anyhow::{Result, bail};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer};
 use std::collections::HashSet;
-use std::io::Read;
+use std::fmt;
 use std::path::Path;
-use std::{fmt, fs};
 
 const MOST_BYTES: usize = 16 << 20;
 const MOST_NODES: usize = 1_000_000;
@@ -16,14 +16,7 @@ const MOST_DEPTH: usize = 32;
 
 /// Reads a whole file that is within the size limit.
 pub fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    fs::File::open(path)
-        .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {}", path.display()))?;
-    if bytes.len() > MOST_BYTES {
-        bail!("{} is larger than {} MiB; split it", path.display(), MOST_BYTES >> 20);
-    }
-    Ok(bytes)
+    files::read(path, MOST_BYTES)
 }
 
 /// Decodes UTF-8, or UTF-16 with or without a byte-order mark.
@@ -34,6 +27,9 @@ pub fn decode(file: &str, bytes: &[u8]) -> Result<String> {
         _ => encoding_rs::UTF_8,
     };
     let (text, encoding, damaged) = unmarked.decode(bytes);
+    if text.contains('\0') {
+        bail!("{file} is not text in UTF-8 or UTF-16; check the path, or save it as UTF-8");
+    }
     if damaged {
         let line =
             text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER)).unwrap_or(0);
@@ -50,6 +46,7 @@ pub fn parse<T: DeserializeOwned>(file: &str, text: &str) -> Result<T> {
     measured.and_then(|()| serde_yaml::from_str(text)).or_else(|error| {
         let (line, column) = error.location().map_or((1, 1), |at| (at.line(), at.column()));
         let message = error.to_string().replace(&format!(" at line {line} column {column}"), "");
+        let message = message.replace("repetition limit exceeded", "its aliases expand too far");
         bail!("{file}:{line}: {}", message.trim_start_matches('.'))
     })
 }

@@ -71,11 +71,30 @@ impl Baseline {
         Baseline { version: VERSION, known: entries.collect() }
     }
 
+    /// The baseline of `run`, with the entries of this one whose cases it left out or skipped.
+    pub fn renewed(&self, run: &Run) -> Baseline {
+        let unjudged = |entry: &&Entry| match entry.result_in(run) {
+            Some(result) => result.status == Status::Skip,
+            None => !entry.is_lost_in(run),
+        };
+        let mut renewed = Baseline::of(run);
+        renewed.known.extend(self.known.iter().filter(unjudged).cloned());
+        renewed.known.sort_by(|a, b| a.case.cmp(&b.case));
+        renewed
+    }
+
     /// Marks the failures of `run` that are known, and lists the entries that no longer fail.
     ///
     /// Where only some rows of a failure are new, they move to the front and a warning names them.
     pub fn apply(&self, run: &mut Run) {
         run.stale.clear();
+        let lost = self.known.iter().filter(|entry| entry.is_lost_in(run));
+        let lost: IndexSet<_> = lost.map(|entry| plain(&entry.case, 200)).collect();
+        run.warnings.extend(lost.iter().map(|case| {
+            format!(
+                "the baseline lists {case}, which is no case of this run; remove it if it is gone"
+            )
+        }));
         for result in &mut run.results {
             let entries: Vec<_> = self.known.iter().filter(|it| it.case == result.case).collect();
             for index in 0..result.failures.len() {
@@ -126,6 +145,15 @@ enum Standing {
 impl Entry {
     fn rows(&self) -> Vec<&str> {
         if self.rows.is_empty() { vec![""] } else { self.rows.iter().map(String::as_str).collect() }
+    }
+
+    fn result_in<'a>(&self, run: &'a Run) -> Option<&'a CaseResult> {
+        run.results.iter().find(|result| result.case == self.case)
+    }
+
+    /// Whether its case is missing from a run that left nothing out.
+    fn is_lost_in(&self, run: &Run) -> bool {
+        !run.leaves_cases_out() && self.result_in(run).is_none()
     }
 
     fn standing(&self, result: &CaseResult) -> Standing {

@@ -46,6 +46,14 @@ impl Run {
         self.results.iter().flat_map(|result| result.failures.iter().map(move |f| (result, f)))
     }
 
+    /// Whether the run is anything but a complete check with every case.
+    pub(crate) fn leaves_cases_out(&self) -> bool {
+        self.kind != Kind::Check
+            || self.incomplete.is_some()
+            || !self.options.filters.is_empty()
+            || self.lacks_shards()
+    }
+
     fn judged_anything(&self) -> bool {
         if self.kind.is_generated() {
             self.exercised.as_ref().is_some_and(|exercised| exercised.programs > 0)

@@ -2,10 +2,12 @@
 
 use super::Case;
 use crate::yaml;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Deserializer, de};
 use std::collections::HashSet;
-use std::fs;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::{fmt, fs};
 
 /// The cases that come with sbconform.
 pub fn built_in() -> Result<Vec<Case>> {
@@ -21,10 +23,16 @@ pub fn is_yaml(path: &Path) -> bool {
 
 /// The cases of every `.yaml` and `.yml` file in a folder.
 pub fn load_folder(folder: &Path) -> Result<Vec<Case>> {
-    let entries = fs::read_dir(folder)
-        .with_context(|| format!("cannot read the folder {}", folder.display()))?;
+    let name = folder.display();
+    ensure!(
+        !folder.is_file(),
+        "{name} is a file; give its folder, or `sbconform replay LIB {name}`"
+    );
+    let entries = fs::read_dir(folder).with_context(|| format!("cannot read the folder {name}"))?;
     let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    paths.retain(|path| is_yaml(path));
+    // Editors and macOS leave hidden files with the same ending.
+    let is_hidden = |path: &Path| path.file_name().is_some_and(|name| name.as_bytes()[0] == b'.');
+    paths.retain(|path| is_yaml(path) && !is_hidden(path));
     paths.sort();
     let files = paths.iter().map(|path| parse_file(path, &yaml::read(path)?));
     Ok(files.collect::<Result<Vec<_>>>()?.concat())
@@ -39,7 +47,7 @@ pub fn parse_file(path: &Path, bytes: &[u8]) -> Result<Vec<Case>> {
 /// The cases in the bytes of a case file. An error names `file` and the line.
 pub fn parse(file: &str, bytes: &[u8]) -> Result<Vec<Case>> {
     let text = yaml::decode(file, bytes)?;
-    let cases: Vec<Case> = yaml::parse(file, &text)?;
+    let Cases(cases) = yaml::parse(file, &text)?;
     if cases.is_empty() {
         bail!("{file}:1: there is no case in this file; a case begins with `- case: NAME`");
     }
@@ -57,8 +65,32 @@ pub fn parse(file: &str, bytes: &[u8]) -> Result<Vec<Case>> {
     Ok(cases)
 }
 
+/// A list of cases, which says what is expected of a file that holds something else.
+struct Cases(Vec<Case>);
+
+impl<'de> Deserialize<'de> for Cases {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Cases, D::Error> {
+        deserializer.deserialize_seq(Cases(Vec::new()))
+    }
+}
+
+impl<'de> de::Visitor<'de> for Cases {
+    type Value = Cases;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of cases, each beginning with `- case: NAME`")
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, cases: A) -> Result<Cases, A::Error> {
+        Vec::deserialize(de::value::SeqAccessDeserializer::new(cases)).map(Cases)
+    }
+}
+
 fn line_of_case(text: &str, index: usize) -> usize {
-    let names_case = |line: &str| line.trim_start_matches([' ', '-', '{', '"']).starts_with("case");
+    let names_case = |line: &str| {
+        let key = line.split(':').next().unwrap_or_default();
+        key.trim_matches([' ', '-', '[', '{', '"', '\'']) == "case"
+    };
     text.lines()
         .zip(1..)
         .filter(|(line, _)| names_case(line))

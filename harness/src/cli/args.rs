@@ -1,6 +1,7 @@
 //! The command line. Its help, the man pages and the completions all come from here.
 
-use crate::api::{Dialect, Function, MIB};
+use super::values::{duration, flag, memory, symbol};
+use crate::api::Dialect;
 use crate::port::PortSpec;
 use crate::supervisor::{Selection, Settings, Shard};
 use anyhow::{Result, bail};
@@ -11,6 +12,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 const EXIT_CODES: &str = "Exit status: 0 the port conforms, 1 it breaks a clause, 2 nothing could be judged, 3 only the baseline is stale.";
+const NOT_FOR_THE_REFERENCE: [&str; 5] =
+    ["prefix", "symbol", "preload", "libheap_dialect", "auto_extend_flag"];
 
 /// Checks that a library keeps the contract of Starboard's memory.h, malloc, libheap or MemAllocator.
 #[derive(Parser)]
@@ -76,7 +79,7 @@ pub struct Check {
     #[arg(long, help_heading = "Cases")]
     pub exact: bool,
     /// List the cases that would run
-    #[arg(long, help_heading = "Cases")]
+    #[arg(long, conflicts_with_all = ["Reports", "write_baseline", "emit_c"], help_heading = "Cases")]
     pub list: bool,
     /// Also run the case files in this folder
     #[arg(long, value_name = "DIR", help_heading = "Cases")]
@@ -146,9 +149,9 @@ pub struct List {
 pub struct Common {
     /// The port: a path, or a soname such as libc.so.6
     #[arg(value_name = "LIB", value_hint = ValueHint::FilePath)]
-    library: Option<OsString>,
+    pub library: Option<OsString>,
     /// Take the built-in reference in place of LIB
-    #[arg(long, help_heading = "Port")]
+    #[arg(long, conflicts_with_all = NOT_FOR_THE_REFERENCE, help_heading = "Port")]
     reference: bool,
     /// Check only this API: starboard, malloc, libheap or mem
     #[arg(long, value_delimiter = ',', help_heading = "Port")]
@@ -271,60 +274,5 @@ impl Check {
         let first = self.common.first_argument().map(|word| word.to_string_lossy().into_owned());
         let filters = first.into_iter().chain(self.filters.iter().cloned()).collect();
         Selection { filters, skip: self.skip.clone(), exact: self.exact, shard: self.common.shard }
-    }
-}
-
-/// A bare number is seconds.
-fn duration(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
-    let year = Duration::from_secs(366 * 24 * 3600);
-    duration
-        .filter(|duration| !duration.is_zero() && *duration <= year)
-        .ok_or("give a time above zero and up to a year, such as 500ms, 30s or 8h".into())
-}
-
-fn memory(text: &str) -> Result<u64, String> {
-    let (digits, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let shift = match unit.trim().to_ascii_lowercase().trim_end_matches('b').trim_end_matches('i') {
-        "" => Some(0),
-        "k" => Some(10),
-        "m" => Some(20),
-        "g" => Some(30),
-        _ => None,
-    };
-    let bytes = digits
-        .parse::<u64>()
-        .ok()
-        .zip(shift)
-        .and_then(|(number, shift)| number.checked_mul(1 << shift));
-    bytes
-        .filter(|bytes| *bytes >= 32 * MIB)
-        .ok_or("give a size from 32MiB, such as 128MiB or 2GiB".into())
-}
-
-fn flag(text: &str) -> Result<u32, String> {
-    let number = text.strip_prefix("0x").map_or(text.parse(), |hex| u32::from_str_radix(hex, 16));
-    number
-        .ok()
-        .filter(|number| *number != 0)
-        .ok_or("give a number other than 0, such as 1 or 0x8000".into())
-}
-
-fn symbol(text: &str) -> Result<(String, String), String> {
-    let (standard, own) = text
-        .split_once('=')
-        .filter(|(_, own)| !own.is_empty())
-        .ok_or("give NAME=SYMBOL, such as malloc=my_alloc")?;
-    let mut names = Function::ALL.iter().flat_map(|function| function.spellings());
-    if names.any(|name| name == standard)
-        || ["kSbMemoryPageSize", "kSbMallocAlignment"].contains(&standard)
-    {
-        Ok((standard.into(), own.into()))
-    } else {
-        Err(format!(
-            "`{standard}` is no function of any API; the standard name comes first, as in malloc=my_alloc"
-        ))
     }
 }

@@ -5,11 +5,13 @@ mod catalog;
 mod output;
 mod replay;
 mod status;
+mod values;
 
 use crate::case::{self, Case};
 use crate::fuzz::Campaign;
 use crate::supervisor::{Selection, Session};
-use crate::{PortSpec, worker};
+use crate::sys::process;
+use crate::{PortSpec, files, worker};
 use anyhow::{Context, Result, bail, ensure};
 use args::{Check, Cli, Command, Common, Diff, Fuzz, Replay, Reports};
 use clap::{CommandFactory, Parser};
@@ -21,6 +23,9 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+
+/// The most bytes of a saved run.
+const LARGEST_RUN: usize = 256 << 20;
 
 /// Runs the command that this process was started with.
 pub fn main() -> ExitCode {
@@ -58,7 +63,9 @@ pub(crate) fn complain(error: &anyhow::Error) -> ExitCode {
 /// Opens the port. From here on the first Ctrl-C ends the work in order, and the second at once.
 fn open(common: &Common) -> Result<Session> {
     let settings = common.settings();
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
+    // Under nohup, a run goes on after the terminal has gone.
+    let hangup = (!process::is_ignored(SIGHUP)).then_some(SIGHUP);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
         if signal == SIGINT {
             signal_hook::flag::register_conditional_shutdown(
                 signal,
@@ -72,19 +79,14 @@ fn open(common: &Common) -> Result<Session> {
 }
 
 fn check(args: &Check) -> Result<ExitCode> {
+    refuse_misplaced_word(&args.common)?;
     let (mut cases, selection) = (case::built_in()?, args.selection());
     for folder in &args.cases {
-        let own = case::load_folder(folder)?;
-        ensure!(
-            !own.is_empty(),
-            "{} holds no .yaml file; give the folder that holds your case files",
-            folder.display()
-        );
-        cases.extend(own);
+        cases.extend(replay::cases_in(folder)?);
     }
     refuse_repeated_ids(&cases)?;
-    let outputs =
-        Outputs::of_run(&args.common, args.emit_c.as_deref(), &[], selection.is_partial())?;
+    let inputs: Vec<_> = cases.iter().filter_map(|case| case.file.clone()).collect();
+    let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &inputs)?;
     let session = open(&args.common)?;
     if args.list {
         return print(&catalog::table(&selection.choose(&session.apis(), &cases)?));
@@ -94,6 +96,23 @@ fn check(args: &Check) -> Result<ExitCode> {
         .arguments
         .extend(args.cases.iter().map(|folder| format!("--cases {}", folder.display())));
     outputs.deliver_run(run)
+}
+
+/// A mistyped command lands in LIB's place, and a library after `--reference` among the filters.
+fn refuse_misplaced_word(common: &Common) -> Result<()> {
+    let Some(word) = common.library.as_ref().and_then(|word| word.to_str()) else { return Ok(()) };
+    if common.first_argument().is_some() && (word.ends_with(".so") || word.contains(".so.")) {
+        return refuse_stray_argument(common);
+    }
+    let bare = !word.is_empty() && !word.contains(['.', '/']) && !Path::new(word).exists();
+    if bare && common.first_argument().is_none() {
+        let is_command = Cli::command().find_subcommand(word).is_some();
+        ensure!(!is_command, "the command comes before its options: `sbconform {word} ...`");
+        bail!(
+            "`{word}` is no command and no file here; give a library's path, or see `sbconform --help`"
+        );
+    }
+    Ok(())
 }
 
 fn refuse_repeated_ids(cases: &[Case]) -> Result<()> {
@@ -120,7 +139,7 @@ fn replay(args: &Replay) -> Result<ExitCode> {
         "name what to replay: a finding, a case file, a libFuzzer input or the id of a case"
     );
     let inputs = files.iter().map(|file| replay::Input::read(file)).collect::<Result<Vec<_>>>()?;
-    let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &files, true)?;
+    let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &files)?;
     let session = open(&args.common)?;
     let cases =
         inputs.into_iter().map(|input| input.cases(&session)).collect::<Result<Vec<_>>>()?.concat();
@@ -161,7 +180,7 @@ fn refuse_stray_argument(common: &Common) -> Result<()> {
 
 fn fuzz(args: &Fuzz) -> Result<ExitCode> {
     refuse_stray_argument(&args.common)?;
-    let outputs = Outputs::of_run(&args.common, None, &[], false)?;
+    let outputs = Outputs::of_run(&args.common, None, &[])?;
     let (session, campaign) = (
         open(&args.common)?,
         Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard },
@@ -172,7 +191,7 @@ fn fuzz(args: &Fuzz) -> Result<ExitCode> {
 fn diff(args: &Diff) -> Result<ExitCode> {
     refuse_stray_argument(&args.common)?;
     let against: Vec<_> = args.against.iter().map(PathBuf::from).collect();
-    let outputs = Outputs::of_run(&args.common, None, &against, false)?;
+    let outputs = Outputs::of_run(&args.common, None, &against)?;
     let session = open(&args.common)?;
     let mut spec = PortSpec {
         library: args.against.clone(),
@@ -199,7 +218,7 @@ fn diff(args: &Diff) -> Result<ExitCode> {
 fn report(files: &[PathBuf], reports: &Reports) -> Result<ExitCode> {
     let outputs = Outputs::new(reports, files)?;
     let read = |file: &PathBuf| {
-        let bytes = fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
+        let bytes = files::read(file, LARGEST_RUN)?;
         Run::from_json(crate::yaml::decode(&file.to_string_lossy(), &bytes)?.as_bytes())
             .with_context(|| file.display().to_string())
     };

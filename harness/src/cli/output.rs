@@ -2,7 +2,7 @@
 
 use super::args::{Common, Reports};
 use crate::{files, yaml};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use sbconform_reports::{Baseline, Format, Run, render};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -13,11 +13,18 @@ pub struct Outputs<'a> {
     reports: Vec<(Format, &'a Path)>,
     baseline: Option<(&'a Path, Baseline)>,
     write_baseline: Option<&'a Path>,
+    /// The baseline that `write_baseline` holds now.
+    replaced: Option<Baseline>,
     emit_c: Option<&'a Path>,
 }
 
+fn read(baseline: &Path) -> Result<Baseline> {
+    let name = baseline.to_string_lossy();
+    yaml::parse(&name, &yaml::decode(&name, &yaml::read(baseline)?)?)
+}
+
 fn is_stdout(path: &Path) -> bool {
-    path.as_os_str() == "-"
+    ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path.as_os_str() == *name)
 }
 
 /// Prints to standard output. A reader that has left, as `head` does, is no error.
@@ -36,7 +43,12 @@ fn write(path: &Path, text: &str) -> Result<()> {
 
 /// The same for two spellings of one file, whether or not it exists yet.
 fn identity(path: &Path) -> PathBuf {
-    fs::canonicalize(path).or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
+    if is_stdout(path) {
+        return "-".into();
+    }
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let to_be = || Some(fs::canonicalize(absolute.parent()?).ok()?.join(absolute.file_name()?));
+    fs::canonicalize(path).ok().or_else(to_be).unwrap_or_else(|| path.into())
 }
 
 impl<'a> Outputs<'a> {
@@ -46,27 +58,27 @@ impl<'a> Outputs<'a> {
         outputs.check(inputs).map(|()| outputs)
     }
 
-    /// Everything that a run of a port writes. `partial` tells that it leaves cases out.
+    /// Everything that a run of a port writes.
     pub fn of_run(
         common: &'a Common,
         emit_c: Option<&'a Path>,
         inputs: &[PathBuf],
-        partial: bool,
     ) -> Result<Outputs<'a>> {
-        let read = |file: &'a Path| {
-            let name = file.to_string_lossy();
-            anyhow::Ok((file, yaml::parse(&name, &yaml::decode(&name, &yaml::read(file)?)?)?))
+        let baseline = common.baseline.as_deref().map(|file| anyhow::Ok((file, read(file)?)));
+        let write_baseline = common.write_baseline.as_deref();
+        let has_entries = |file: &&Path| {
+            !is_stdout(file) && fs::metadata(file).is_ok_and(|it| it.is_file() && it.len() > 0)
         };
-        let (baseline, write_baseline) =
-            (common.baseline.as_deref().map(read).transpose()?, common.write_baseline.as_deref());
-        if let Some(file) = write_baseline.filter(|file| partial && file.is_file()) {
-            bail!(
-                "this run leaves cases out, so replacing {} would lose their entries; name a new file",
-                file.display()
-            );
-        }
-        let outputs =
-            Outputs { baseline, write_baseline, emit_c, ..Self::unchecked(&common.reports) };
+        let replaced = write_baseline.filter(has_entries).map(read).transpose();
+        let outputs = Outputs {
+            baseline: baseline.transpose()?,
+            write_baseline,
+            replaced: replaced.context(
+                "--write-baseline replaces only a baseline; delete the file, or name another",
+            )?,
+            emit_c,
+            ..Self::unchecked(&common.reports)
+        };
         let spec = common.spec()?;
         let libraries = spec.library.iter().chain(&spec.preload).map(PathBuf::from);
         // A baseline may be written over the one that was read.
@@ -90,7 +102,7 @@ impl<'a> Outputs<'a> {
             .into_iter()
             .filter_map(|(format, path)| Some((format, path.as_deref()?)))
             .collect();
-        Outputs { reports, baseline: None, write_baseline: None, emit_c: None }
+        Outputs { reports, baseline: None, write_baseline: None, replaced: None, emit_c: None }
     }
 
     fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -130,7 +142,8 @@ impl<'a> Outputs<'a> {
         }
         let written = match self.write_baseline {
             Some(file) if run.incomplete.is_none() => {
-                write(file, &serde_yaml::to_string(&Baseline::of(&run))?)
+                let renewed = self.replaced.as_ref().map(|old| old.renewed(&run));
+                write(file, &serde_yaml::to_string(&renewed.unwrap_or_else(|| Baseline::of(&run)))?)
             }
             Some(file) => {
                 run.warnings.push(format!(

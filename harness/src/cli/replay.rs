@@ -22,7 +22,7 @@ impl Input {
     pub fn read(path: &Path) -> Result<Input> {
         let cases = |cases| Ok(Input::Cases(path.into(), cases));
         if path.is_dir() {
-            return cases(case::load_folder(path)?);
+            return cases(cases_in(path)?);
         }
         if !path.exists() {
             let built_in = built_in_by_id(&path.to_string_lossy())?;
@@ -35,6 +35,11 @@ impl Input {
         }
         let (bytes, name) =
             (yaml::read(path)?, path.file_name().unwrap_or_default().to_string_lossy());
+        ensure!(
+            !bytes.starts_with(&object::elf::ELFMAG),
+            "{} is a library or a program; the order is `sbconform replay LIB FILE...`",
+            path.display()
+        );
         let named_by_libfuzzer =
             LIBFUZZER_PREFIXES.iter().any(|prefix| name.starts_with(prefix)) || name.len() == 40;
         match case::parse_file(path, &bytes) {
@@ -95,6 +100,13 @@ impl Input {
             }
         }
     }
+}
+
+/// The cases of a folder that a user named, which must hold some.
+pub fn cases_in(folder: &Path) -> Result<Vec<Case>> {
+    let (cases, name) = (case::load_folder(folder)?, folder.display());
+    ensure!(!cases.is_empty(), "{name} holds no .yaml file; give the folder of your case files");
+    Ok(cases)
 }
 
 /// The built-in case with this id. An id that begins with an API means the case on that API alone.

@@ -3,7 +3,7 @@
 use super::{Selection, Session, lock};
 use crate::api::Profile;
 use crate::case::{self, Case, Rows};
-use crate::worker::protocol::{Job, Report, Source};
+use crate::worker::protocol::{Job, Report, Source, UNDEFINED};
 use anyhow::Result;
 use sbconform_cases::{Api, Clause, Level};
 use sbconform_reports::{CaseResult, Kind, Note, Run, Status};
@@ -147,15 +147,17 @@ impl Session {
     }
 }
 
-/// A port whose every allocation was skipped has not been judged, whatever else passed.
+/// A port whose plain allocations could not be made has not been judged, whatever else passed.
 fn never_allocated(run: &Run) -> Option<String> {
     run.apis.keys().find_map(|api| {
         let results = || run.results.iter().filter(|result| result.api == *api);
-        let mut basic = results().filter(|result| result.checks == Clause::AllocSucceeds.id());
-        let first =
-            basic.next().filter(|first| first.status == Status::Skip && first.rows.skipped > 0)?;
-        let unjudged = basic.all(|result| result.status == Status::Skip)
-            && results().all(|result| result.status < Status::Fail);
-        unjudged.then(|| format!("no {api} allocation could be checked: {}", first.message))
+        let basic = || results().filter(|result| result.checks == Clause::AllocSucceeds.id());
+        let all_skipped = basic().all(|result| result.status == Status::Skip);
+        let cause = basic().find(|result| {
+            result.rows.skipped > 0 && (all_skipped || result.message.contains(UNDEFINED))
+        })?;
+        results()
+            .all(|result| result.status < Status::Fail)
+            .then(|| format!("plain {api} allocations could not be checked: {}", cause.message))
     })
 }

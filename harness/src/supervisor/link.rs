@@ -5,7 +5,9 @@ use crate::port::PortSpec;
 use crate::worker::protocol::{GREETING, Job, Reply, Report, Request, Survey, VERSION, send};
 use crate::worker::{self, MARKER};
 use anyhow::{Context, Result, anyhow, bail};
+use sbconform_reports::plain;
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -19,6 +21,8 @@ const POLL: Duration = Duration::from_millis(50);
 const LONGEST_LINE: u64 = 256 << 20;
 /// How many lines a login may print before the worker's first.
 const MOST_BANNER_LINES: usize = 200;
+const RUNNER_FORM: &str = "--runner takes a command that ends in the target's sbconform, \
+    such as 'ssh DEVICE /opt/sbconform'";
 
 /// The error of work that Ctrl-C or SIGTERM ended.
 #[derive(Debug)]
@@ -41,12 +45,19 @@ pub struct Link {
 impl Link {
     pub fn open(spec: &PortSpec, settings: &Settings) -> Result<Link> {
         let mut command = match &settings.runner {
-            None => Command::new(
-                std::env::current_exe().context("cannot find this program's own file")?,
-            ),
+            None => {
+                let program = std::env::current_exe();
+                let mut command =
+                    Command::new(program.context("cannot find this program's own file")?);
+                // It must outlive a kill of our whole group, to end what the port has started.
+                // A runner stays in the group, where it can ask for a password.
+                command.process_group(0);
+                command
+            }
             Some(runner) => {
                 let words = shlex::split(runner).filter(|words| !words.is_empty());
-                let words = words.context("--runner is empty or has an open quote")?;
+                let words = words
+                    .context(format!("the runner is empty or has an open quote; {RUNNER_FORM}"))?;
                 let mut command = Command::new(&words[0]);
                 command.args(&words[1..]);
                 command
@@ -58,9 +69,10 @@ impl Link {
             .envs(worker::tunables())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped());
-        let mut process = command
-            .spawn()
-            .with_context(|| format!("cannot start {}", command.get_program().display()))?;
+        let advice = settings.runner.as_ref().map_or(String::new(), |_| format!("; {RUNNER_FORM}"));
+        let mut process = command.spawn().map_err(|error| {
+            anyhow!("cannot start {}: {error}{advice}", command.get_program().display())
+        })?;
         let mut output = BufReader::new(process.stdout.take().context("the worker has no output")?);
         let (sender, lines) = mpsc::sync_channel(4);
         let mut link = Link { process, lines, interrupted: settings.interrupted.clone() };
@@ -77,11 +89,12 @@ impl Link {
                 }
             }
         })?;
-        link.agree_on_version()?;
+        link.agree_on_version(&advice)?;
         link.ask(&Request::Open(spec.clone())).map(|_| link)
     }
 
-    fn agree_on_version(&mut self) -> Result<()> {
+    fn agree_on_version(&mut self, advice: &str) -> Result<()> {
+        let mut printed = String::new();
         for _ in 0..MOST_BANNER_LINES {
             match self.line() {
                 Err(error) if error.is::<Interrupted>() => return Err(error),
@@ -91,13 +104,12 @@ impl Link {
                     Some((_, other)) => bail!(
                         "the worker is sbconform {other}, and this is {VERSION}; install the same release on both sides"
                     ),
-                    None => {}
+                    None if line.is_empty() => {}
+                    None => printed = format!(" (the command printed `{}`)", plain(&line, 200)),
                 },
             }
         }
-        bail!(
-            "no worker answered. --runner takes a command that ends in the target's sbconform, such as 'ssh DEVICE /opt/sbconform'"
-        )
+        bail!("no worker answered{printed}{advice}")
     }
 
     fn line(&mut self) -> Result<String> {

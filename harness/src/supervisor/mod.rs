@@ -4,14 +4,14 @@
 
 mod check;
 mod link;
+mod rerun;
 mod results;
 mod selection;
 
 pub use link::Interrupted;
 pub use selection::{Selection, Shard};
 
-use crate::api::{MIB, Profile};
-use crate::case::Case;
+use crate::api::Profile;
 use crate::oracle::Manner;
 use crate::port::PortSpec;
 use crate::worker::protocol::{Job, Report, Source, Survey};
@@ -167,65 +167,4 @@ impl Session {
             ..Run::default()
         }
     }
-
-    /// The options that bear on the verdict and differ from their defaults, quoted for a shell.
-    fn port_arguments(&self) -> Vec<String> {
-        let Session { spec, settings, .. } = self;
-        let memory = if spec.max_memory.is_multiple_of(MIB) {
-            format!("{}MiB", spec.max_memory / MIB)
-        } else {
-            spec.max_memory.to_string()
-        };
-        let timeout = humantime::format_duration(settings.timeout).to_string();
-        let single = [
-            ("--prefix", Some(spec.prefix.clone()).filter(|prefix| !prefix.is_empty())),
-            ("--starboard-version", spec.starboard_version.map(|version| version.to_string())),
-            (
-                "--libheap-dialect",
-                spec.dialect.map(|dialect| format!("{dialect:?}").to_lowercase()),
-            ),
-            ("--auto-extend-flag", spec.auto_extend.map(|flag| format!("{flag:#x}"))),
-            ("--max-memory", (spec.max_memory != PortSpec::MAX_MEMORY).then_some(memory)),
-            ("--timeout", (settings.timeout != Settings::default().timeout).then_some(timeout)),
-        ];
-        let symbols =
-            spec.symbols.iter().map(|(standard, own)| ("--symbol", format!("{standard}={own}")));
-        let preloads = spec
-            .preload
-            .iter()
-            .map(|library| ("--preload", library.to_string_lossy().into_owned()));
-        let given = single.into_iter().filter_map(|(flag, value)| Some((flag, value?)));
-        given
-            .chain(symbols)
-            .chain(preloads)
-            .map(|(flag, value)| format!("{flag} {}", quote(&value)))
-            .collect()
-    }
-
-    /// The command that runs one case again: from the suite, from `--cases`, or as a finding.
-    pub(crate) fn rerun_command(&self, kind: Kind, profile: &Profile, case: &Case) -> String {
-        let library =
-            self.spec.library.as_ref().map_or("--reference".into(), |_| quote(&self.spec.name()));
-        let quoted = |path: &std::path::Path| quote(&path.to_string_lossy());
-        let exact = format!("--exact {}", case.full_id(profile.api));
-        let mut words = vec![match (&case.file, kind) {
-            (None, _) => format!("sbconform {library} {exact}"),
-            (Some(file), Kind::Check) => format!(
-                "sbconform {library} --cases {} {exact}",
-                quoted(file.parent().unwrap_or(file))
-            ),
-            (Some(file), _) => format!("sbconform replay {library} {}", quoted(file)),
-        }];
-        words.extend(self.port_arguments());
-        words.extend(
-            self.settings.runner.iter().map(|runner| format!("--runner {}", quote(runner))),
-        );
-        words.extend((self.settings.seed != 0).then(|| format!("--seed {}", self.settings.seed)));
-        words.extend(self.settings.strict.then(|| "--strict".into()));
-        words.join(" ")
-    }
-}
-
-fn quote(word: &str) -> String {
-    shlex::try_quote(word).map_or_else(|_| word.into(), String::from)
 }

@@ -70,13 +70,15 @@ impl Selection {
             .iter()
             .flat_map(|api| cases.iter().filter(|case| case.fits(*api)).map(|case| (*api, case)))
             .collect();
-        let ids = apis.iter().map(|api| api.id()).collect::<Vec<_>>().join(" or ");
+        let ids: Vec<_> = apis.iter().map(|api| api.id()).collect();
+        let case =
+            if apis == Api::ALL { "case".into() } else { format!("{} case", ids.join(" or ")) };
         if let Some(filter) = self
             .filters
             .iter()
             .find(|filter| !all.iter().any(|(api, case)| self.matches(filter, *api, case)))
         {
-            anyhow::bail!("no {ids} case matches `{filter}`; `sbconform list` names them all");
+            anyhow::bail!("no {case} matches `{filter}`; `sbconform list` names them all");
         }
         let any = |filters: &[String], api, case| {
             filters.iter().any(|filter| self.matches(filter, api, case))
@@ -87,15 +89,10 @@ impl Selection {
         });
         anyhow::ensure!(
             !all.is_empty(),
-            "no {ids} case is left to run; check --skip, and the cases' `apis`"
+            "no {case} is left to run; check --skip, and the cases' `apis`"
         );
         let shard = self.shard.unwrap_or(Shard::WHOLE);
         Ok((0..).map_while(|nth| all.get(shard.piece(nth) as usize).copied()).collect())
-    }
-
-    /// Whether it may leave cases out.
-    pub(crate) fn is_partial(&self) -> bool {
-        !self.filters.is_empty() || !self.skip.is_empty() || self.shard.is_some()
     }
 
     /// The filters as they were given.

@@ -35,6 +35,7 @@ impl View<'_> {
         });
         let clauses = self.clauses.iter().filter_map(|clause| match clause.gap? {
             Gap::CaseSkipped(_) => None,
+            _ if self.was_left_out(clause) => None,
             gap => Some((gap.reason(), format!("{} {}", clause.api, clause.id))),
         });
         let reasons = grouped(cases.chain(clauses)).into_iter();

@@ -39,6 +39,11 @@ impl<'a> View<'a> {
         let breaches = breaches::by_clause(run, &clauses);
         View { run, headline, clauses, breaches }
     }
+
+    /// Whether a partial run had no case for a clause. Naming all those would bury what did run.
+    fn was_left_out(&self, clause: &Standing) -> bool {
+        matches!(clause.gap, Some(clauses::Gap::NoCase)) && self.run.leaves_cases_out()
+    }
 }
 
 /// Groups values by key, with the keys in the order in which they first appear.

@@ -12,7 +12,11 @@ impl<'a> View<'a> {
             let tally = tally(clauses.iter().map(|clause| clause.mark));
             Cell { text: tally_text(&tally), mark: tally.keys().max().copied() }
         };
-        self.by_api("Clauses by topic", "topic", |clause| clause.topic, cell)
+        let mut table = self.by_api("Clauses by topic", "topic", |clause| clause.topic, cell);
+        table.rows.retain(|(topic, _)| {
+            self.clauses.iter().any(|clause| clause.topic == topic && !self.was_left_out(clause))
+        });
+        table
     }
 
     /// The calls and checks of generated programs. A run of cases has none.

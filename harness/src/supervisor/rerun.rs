@@ -1,0 +1,73 @@
+//! Writes a session's options back as a command line.
+
+use super::{Session, Settings};
+use crate::api::{MIB, Profile};
+use crate::case::Case;
+use crate::port::PortSpec;
+use sbconform_reports::{Kind, plain};
+use std::ffi::OsStr;
+
+impl Session {
+    /// The options that bear on the verdict and differ from their defaults, quoted for a shell.
+    pub(super) fn port_arguments(&self) -> Vec<String> {
+        let Session { spec, settings, .. } = self;
+        let memory = if spec.max_memory.is_multiple_of(MIB) {
+            format!("{}MiB", spec.max_memory / MIB)
+        } else {
+            spec.max_memory.to_string()
+        };
+        let timeout = humantime::format_duration(settings.timeout).to_string();
+        let single = [
+            ("--prefix", Some(spec.prefix.clone()).filter(|prefix| !prefix.is_empty())),
+            ("--starboard-version", spec.starboard_version.map(|version| version.to_string())),
+            (
+                "--libheap-dialect",
+                spec.dialect.map(|dialect| format!("{dialect:?}").to_lowercase()),
+            ),
+            ("--auto-extend-flag", spec.auto_extend.map(|flag| format!("{flag:#x}"))),
+            ("--max-memory", (spec.max_memory != PortSpec::MAX_MEMORY).then_some(memory)),
+            ("--timeout", (settings.timeout != Settings::default().timeout).then_some(timeout)),
+        ];
+        let given = single.into_iter().filter_map(|(flag, value)| Some((flag, quote(value?))));
+        let symbols = (spec.symbols.iter())
+            .map(|(standard, own)| ("--symbol", quote(format!("{standard}={own}"))));
+        let preloads = spec.preload.iter().map(|library| ("--preload", quote(library)));
+        given
+            .chain(symbols)
+            .chain(preloads)
+            .map(|(flag, value)| format!("{flag} {value}"))
+            .collect()
+    }
+
+    /// The command that runs one case again: from the suite, from `--cases`, or as a finding.
+    pub(crate) fn rerun_command(&self, kind: Kind, profile: &Profile, case: &Case) -> String {
+        let Session { spec, settings, .. } = self;
+        let library = spec.library.as_ref().map_or("--reference".into(), quote);
+        let exact = format!("--exact {}", case.full_id(profile.api));
+        let mut words = vec![match (&case.file, kind) {
+            (None, _) => format!("sbconform {library} {exact}"),
+            (Some(file), Kind::Check) => {
+                let folder = quote(file.parent().unwrap_or(file));
+                format!("sbconform {library} --cases {folder} {exact}")
+            }
+            (Some(file), _) => format!("sbconform replay {library} {}", quote(file)),
+        }];
+        // The APIs that were left out may be ones that keep the port from being checked.
+        words.extend((!spec.apis.is_empty()).then(|| format!("--api {}", profile.api)));
+        words.extend(self.port_arguments());
+        words.extend(settings.runner.iter().map(|runner| format!("--runner {}", quote(runner))));
+        words.extend((settings.seed != 0).then(|| format!("--seed {}", settings.seed)));
+        words.extend(settings.strict.then(|| "--strict".into()));
+        words.join(" ")
+    }
+}
+
+/// Quotes a word for a shell. What a report would spell out goes in `$'…'`, which survives that.
+fn quote(word: impl AsRef<OsStr>) -> String {
+    let word = word.as_ref();
+    let readable = word.to_str().filter(|text| plain(text, usize::MAX) == *text);
+    match readable.map(shlex::try_quote) {
+        Some(Ok(quoted)) => quoted.into(),
+        _ => format!("$'{}'", word.as_encoded_bytes().escape_ascii()),
+    }
+}
