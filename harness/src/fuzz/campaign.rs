@@ -17,7 +17,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 /// How many programs share a process, at most. A new one for each batch keeps memory flat.
-const BATCH: u64 = 200;
+pub const BATCH: u64 = 200;
 /// A batch that takes longer is cut short, so that a slow port still meets many kinds of program.
 const BATCH_TIME: Duration = Duration::from_secs(20);
 const SAVE_EVERY: Duration = Duration::from_secs(2);
@@ -197,7 +197,7 @@ impl Session {
         files::check_writable(&bookmark)?;
         let course = Course::new(self, campaign, Bookmark::read(&bookmark)?)?;
         let saved = Mutex::new(Instant::now());
-        let ended = self.on_each_job(|| {
+        let run_batch = || {
             let Some((batch, job)) = course.next_job(self.profiles(), Style::Full, BATCH) else {
                 return Ok(false);
             };
@@ -210,7 +210,8 @@ impl Session {
                 course.save_bookmark(&bookmark)?;
             }
             Ok(true)
-        });
+        };
+        let ended = course.findings.shrink_drafts().and_then(|()| self.on_each_job(run_batch));
         let ended = course.save_bookmark(&bookmark).and(ended);
         Ok(course.finish(Kind::Fuzz, ended))
     }

@@ -20,6 +20,9 @@ const SHRINK_TIME: Duration = Duration::from_secs(1);
 /// How often a difference that needs history is tried before it is left alone.
 const MOST_TRIES: u32 = 8;
 
+/// What divergences share that are one difference: a topic, a direction, and perhaps a call.
+type Sort = (Topic, bool, Option<Op>);
+
 /// What the two sides did at one step, the port's first.
 #[derive(Clone)]
 pub(super) struct Divergence {
@@ -29,9 +32,9 @@ pub(super) struct Divergence {
 }
 
 impl Divergence {
-    /// Divergences of one kind are one difference. A refusal matters for its direction and its
-    /// call; errno's and Compare's values and alignments vary too much to be told apart.
-    fn kind(&self, steps: &[Step]) -> (Topic, bool, Option<Op>) {
+    /// A refusal matters for its direction and its call. errno's and Compare's values and
+    /// alignments vary too much to be told apart.
+    fn sort(&self, steps: &[Step]) -> Sort {
         let op = match steps.get(self.step) {
             Some(Step::Call(call)) if self.topic == Topic::Served && call.args.len() > 1 => {
                 Some(call.op)
@@ -117,8 +120,8 @@ fn common(ours: &Profile, theirs: &Profile) -> Profile {
 struct Comparison<'a> {
     port: &'a Session,
     other: &'a Session,
-    tries: Mutex<BTreeMap<(Api, (Topic, bool, Option<Op>)), u32>>,
-    differences: Mutex<BTreeMap<(Api, (Topic, bool, Option<Op>)), Difference>>,
+    tries: Mutex<BTreeMap<(Api, Sort), u32>>,
+    differences: Mutex<BTreeMap<(Api, Sort), Difference>>,
     /// The clauses that the other side broke.
     other_breaks: Mutex<BTreeSet<(Api, Clause)>>,
 }
@@ -160,7 +163,7 @@ impl Comparison<'_> {
         for row in job.rows.clone() {
             let steps = job.joined(row..row + 1)?;
             for divergence in Self::of_row([ours, &theirs], row, &steps) {
-                let key = (job.profile.api, divergence.kind(&steps));
+                let key = (job.profile.api, divergence.sort(&steps));
                 let tries = *lock(&self.tries)
                     .entry(key)
                     .and_modify(|tries| *tries = tries.saturating_add(1))
@@ -178,7 +181,7 @@ impl Comparison<'_> {
         &self,
         job: &Job,
         steps: Vec<Step>,
-        kind: (Topic, bool, Option<Op>),
+        sort: Sort,
     ) -> Result<Option<Difference>> {
         let shows = |steps: &[Step]| {
             let job = Job {
@@ -188,7 +191,7 @@ impl Comparison<'_> {
                 ..job.clone()
             };
             let found = Self::of_row([&self.port.run(&job)?, &self.run_other(&job)?], 0, steps);
-            anyhow::Ok(found.into_iter().find(|divergence| divergence.kind(steps) == kind))
+            anyhow::Ok(found.into_iter().find(|divergence| divergence.sort(steps) == sort))
         };
         if shows(&steps)?.is_none() {
             return Ok(None);

@@ -1,6 +1,6 @@
 //! The findings of a campaign: one for each cause, saved at once in its folder.
 
-use super::triage::{Finding, is_race};
+use super::triage::{Finding, Stage, is_race};
 use crate::case::{self, Case};
 use crate::oracle::Cause;
 use crate::supervisor::{Session, lock};
@@ -63,15 +63,26 @@ impl<'a> Findings<'a> {
             match report.faults.into_iter().find(|fault| fault.breach.cause.clause == case.clause) {
                 Some(fault) => {
                     state.seen.insert((profile.api, fault.breach.cause));
-                    state.kept.insert(
-                        case.full_id(profile.api),
-                        Finding { case, fault, confirmed: true },
-                    );
+                    let is_draft = case.about == Stage::Confirmed.about();
+                    let stage = if is_draft { Stage::Confirmed } else { Stage::Shrunk };
+                    state.kept.insert(case.full_id(profile.api), Finding { case, fault, stage });
                 }
                 None => state.no_longer_failing.push(case),
             }
         }
         Ok(Findings { session, folder, shrink_time, state: Mutex::new(state) })
+    }
+
+    /// Shrinks the findings that an earlier run was stopped in the middle of.
+    pub fn shrink_drafts(&self) -> Result<()> {
+        let kept = lock(&self.state).kept.clone();
+        for (id, draft) in kept.into_iter().filter(|(_, kept)| kept.stage == Stage::Confirmed) {
+            let profile = self.session.profile(draft.case.apis[0]);
+            let job = self.session.job(profile, Source::Case(draft.case.clone()), 0..1);
+            let shrunk = self.session.minimise(&job, &draft, self.shrink_time)?;
+            self.keep(profile.api, shrunk, Some(id))?;
+        }
+        Ok(())
     }
 
     pub fn count(&self) -> usize {
@@ -81,7 +92,8 @@ impl<'a> Findings<'a> {
     /// Whether the port is known to hang.
     pub fn hangs(&self) -> bool {
         lock(&self.state).kept.values().any(|finding| {
-            finding.confirmed && finding.fault.breach.cause.status == Status::Timeout
+            finding.stage != Stage::Unconfirmed
+                && finding.fault.breach.cause.status == Status::Timeout
         })
     }
 
@@ -108,7 +120,7 @@ impl<'a> Findings<'a> {
     fn look_into(&self, job: &Job, fault: &Fault) -> Result<()> {
         let (api, cause) = (job.profile.api, fault.breach.cause);
         let finding = self.session.confirm(job, fault)?;
-        if !finding.confirmed
+        if finding.stage == Stage::Unconfirmed
             && cause.status == Status::Timeout
             && job.timeout < self.session.settings.timeout
         {
@@ -118,7 +130,7 @@ impl<'a> Findings<'a> {
         }
         // It is saved before it is shrunk, so that a kill cannot lose it.
         let saved = self.keep(api, finding.clone(), None)?;
-        if finding.confirmed {
+        if finding.stage == Stage::Confirmed {
             self.keep(api, self.session.minimise(job, &finding, self.shrink_time)?, saved)?;
         }
         Ok(())
@@ -133,6 +145,9 @@ impl<'a> Findings<'a> {
     ) -> Result<Option<String>> {
         let mut state = lock(&self.state);
         let draft = draft.and_then(|id| state.kept.remove(&id)).and_then(|draft| draft.case.file);
+        if let Some(stem) = draft.as_ref().and_then(|file| file.file_stem()) {
+            state.reserved.remove(&*stem.to_string_lossy());
+        }
         let id = finding.case.full_id(api);
         let is_new = !state.kept.contains_key(&id);
         if is_new {
@@ -168,7 +183,7 @@ impl<'a> Findings<'a> {
         let result = |finding: Finding| {
             let profile = self.session.profile(finding.case.apis[0]);
             let failure = Failure {
-                unconfirmed: !finding.confirmed,
+                unconfirmed: finding.stage == Stage::Unconfirmed,
                 ..self.session.failure(kind, profile, &finding.case, &finding.fault)
             };
             self.session.result(

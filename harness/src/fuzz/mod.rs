@@ -8,7 +8,7 @@ mod in_process;
 mod shrink;
 mod triage;
 
-pub use campaign::{Campaign, Progress};
+pub use campaign::{BATCH, Campaign, Progress};
 pub use generate::{Style, from_bytes, seeded};
 pub use in_process::{InProcess, program_of_input};
 pub use shrink::shrink;

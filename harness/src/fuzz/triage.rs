@@ -4,7 +4,7 @@ use super::shrink;
 use crate::api::Profile;
 use crate::case::Case;
 use crate::oracle::Cause;
-use crate::program::{Op, Step};
+use crate::program::{self, Call, Constant, Expr, Op, Operator, Step};
 use crate::supervisor::Session;
 use crate::worker::protocol::{Fault, Job, Source};
 use anyhow::Result;
@@ -17,17 +17,39 @@ const RACE_TRIES: usize = 4;
 /// How long a call may take once a port is known to hang. What that finds is confirmed in full.
 pub const HASTY_TIMEOUT: Duration = Duration::from_millis(150);
 
+/// How far a finding has come. Its file says so in `about`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    /// It did not come again in a fresh process.
+    Unconfirmed,
+    Confirmed,
+    Shrunk,
+}
+
+impl Stage {
+    pub fn about(self) -> &'static str {
+        match self {
+            Stage::Unconfirmed => {
+                "Unconfirmed: it broke the clause once, but not again in a fresh process. It may be a race."
+            }
+            Stage::Confirmed => {
+                "A generated program that breaks the clause. A rerun of the campaign shrinks it."
+            }
+            Stage::Shrunk => "A generated program that breaks the clause.",
+        }
+    }
+}
+
 /// A case that shows a fault.
 #[derive(Clone)]
 pub struct Finding {
     pub case: Case,
     pub fault: Fault,
-    /// Whether it came again in a fresh process.
-    pub confirmed: bool,
+    pub stage: Stage,
 }
 
 impl Finding {
-    fn new(profile: &Profile, steps: Vec<Step>, fault: Fault, confirmed: bool) -> Finding {
+    fn new(profile: &Profile, steps: Vec<Step>, fault: Fault, stage: Stage) -> Finding {
         let Cause { clause, op, .. } = fault.breach.cause;
         let mut case = Case::of_program(profile.api, clause, steps);
         // Where a race shows is chance, so all of them are one finding.
@@ -36,13 +58,33 @@ impl Finding {
         } else {
             format!("finding/{clause}-{}", op.name())
         };
-        case.about = match confirmed {
-            true => "A generated program that breaks the clause.",
-            false => "Unconfirmed: it broke the clause once, but not again in a fresh process. It may be a race.",
-        }
-        .into();
-        Finding { case, fault, confirmed }
+        case.about = stage.about().into();
+        Finding { case, fault, stage }
     }
+}
+
+/// A program with the standard call in the place of the extension that `clause` is about.
+fn without_extension(steps: &[Step], clause: Clause) -> Option<Vec<Step>> {
+    let mut plain = steps.to_vec();
+    program::visit_steps(&mut plain, &mut |step| {
+        let Step::Call(call) = step else { return };
+        match (clause, call.op, &call.args[..]) {
+            (Clause::PosixUsableSize, Op::UsableSize, _) => *call = Call::new(Op::Check, []),
+            (Clause::PosixReallocarray, Op::ReallocArray, [count, size]) => {
+                let mut bytes = Expr::binary(count.clone(), Operator::Multiply, size.clone());
+                bytes.fold();
+                (call.op, call.args) = (Op::Realloc, vec![bytes]);
+            }
+            (Clause::PosixMemalign, Op::PosixMemalign, _)
+            | (Clause::PosixAlignedAlloc, Op::AlignedAlloc, _) => call.op = Op::Aligned,
+            (Clause::VallocPage, Op::Valloc, _) => {
+                call.op = Op::Aligned;
+                call.args.insert(0, Constant::Page.into());
+            }
+            _ => {}
+        }
+    });
+    (plain != steps).then_some(plain)
 }
 
 pub fn is_race(clause: Clause) -> bool {
@@ -50,10 +92,14 @@ pub fn is_race(clause: Clause) -> bool {
 }
 
 impl Session {
+    /// The faults that a program shows in a fresh process, as a case on `clause`.
+    fn faults_of(&self, job: &Job, steps: &[Step], clause: Clause) -> Result<Vec<Fault>> {
+        let case = Case::of_program(job.profile.api, clause, steps.to_vec());
+        Ok(self.run(&Job { source: Source::Case(case), rows: 0..1, ..job.clone() })?.faults)
+    }
+
     /// The fault that a program shows in a fresh process, if it shows one of this kind.
     fn shows(&self, job: &Job, steps: &[Step], cause: Cause) -> Result<Option<Fault>> {
-        let case = Case::of_program(job.profile.api, cause.clause, steps.to_vec());
-        let job = Job { source: Source::Case(case), rows: 0..1, ..job.clone() };
         // The shrinker may turn a call into the plainest of its kind, and a release frees too.
         let same_step =
             |op| op == cause.op || matches!(op, Op::Alloc | Op::Realloc | Op::Free | Op::Map);
@@ -62,9 +108,8 @@ impl Session {
                 && (is_race(cause.clause) || (other.status == cause.status && same_step(other.op)))
         };
         for _ in 0..if is_race(cause.clause) { RACE_TRIES } else { 1 } {
-            if let Some(fault) =
-                self.run(&job)?.faults.into_iter().find(|fault| alike(fault.breach.cause))
-            {
+            let mut faults = self.faults_of(job, steps, cause.clause)?.into_iter();
+            if let Some(fault) = faults.find(|fault| alike(fault.breach.cause)) {
                 return Ok(Some(fault));
             }
         }
@@ -85,12 +130,8 @@ impl Session {
             )?;
             again = self.shows(&job, &steps, cause)?;
         }
-        Ok(Finding::new(
-            &job.profile,
-            steps,
-            again.clone().unwrap_or(fault.clone()),
-            again.is_some(),
-        ))
+        let stage = if again.is_some() { Stage::Confirmed } else { Stage::Unconfirmed };
+        Ok(Finding::new(&job.profile, steps, again.unwrap_or(fault.clone()), stage))
     }
 
     /// Shrinks a finding for up to `time`.
@@ -113,8 +154,20 @@ impl Session {
             shown.map(|fault| fault.is_some()).map_err(|error| trouble = Some(error)).ok()
         });
         trouble.map_or(Ok(()), Err)?;
-        Ok(self
-            .shows(&patient, &steps, cause)?
-            .map_or(finding.clone(), |fault| Finding::new(&job.profile, steps, fault, true)))
+        if let Some(plain) = self.plainer_cause(&patient, &steps, cause.clause)? {
+            return self.minimise(job, &plain, time);
+        }
+        let (steps, fault) = match self.shows(&patient, &steps, cause)? {
+            Some(fault) => (steps, fault),
+            None => (finding.case.steps.clone(), finding.fault.clone()),
+        };
+        Ok(Finding::new(&job.profile, steps, fault, Stage::Shrunk))
+    }
+
+    /// What breaks the clause of an extension, but fails without it too, has a plainer cause.
+    fn plainer_cause(&self, job: &Job, steps: &[Step], clause: Clause) -> Result<Option<Finding>> {
+        let Some(plain) = without_extension(steps, clause) else { return Ok(None) };
+        let fault = self.faults_of(job, &plain, Clause::BlockUsable)?.into_iter().next();
+        Ok(fault.map(|fault| Finding::new(&job.profile, plain, fault, Stage::Confirmed)))
     }
 }

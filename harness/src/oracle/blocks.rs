@@ -24,23 +24,28 @@ const SAMPLE: usize = 64;
 /// The length of each end of a large block.
 const END: usize = 8 * KIB as usize;
 
-impl Block {
-    /// The offsets that hold its pattern.
-    fn covered(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let size = self.span.size;
-        let (end, samples) = match self.light {
-            true if size > 2 * SAMPLE => (SAMPLE, 0),
-            false if size > DENSE => (END, SAMPLES),
-            _ => (size, 0),
-        };
-        let between =
-            (1..=samples).map(move |index| size / (SAMPLES + 1) * index).map(|at| at..at + SAMPLE);
-        std::iter::once(0..end).chain(between).chain((end < size).then_some(size - end..size))
-    }
+/// The offsets that hold a pattern in a block of this size.
+pub fn covered(size: usize, light: bool) -> impl Iterator<Item = Range<usize>> {
+    let (end, samples) = match light {
+        true if size > 2 * SAMPLE => (SAMPLE, 0),
+        false if size > DENSE => (END, SAMPLES),
+        _ => (size, 0),
+    };
+    let between =
+        (1..=samples).map(move |index| size / (SAMPLES + 1) * index).map(|at| at..at + SAMPLE);
+    std::iter::once(0..end).chain(between).chain((end < size).then_some(size - end..size))
+}
 
+/// The sizes that show the natural alignment of every other one. Without the others between them,
+/// blocks that only follow each other would seem aligned.
+pub fn alignment_sample(size: u64) -> impl Iterator<Item = u64> {
+    (0..32).flat_map(move |index| [size, 8 + 8 * (index % 7)])
+}
+
+impl Block {
     /// The first offset below `limit` that should hold the pattern and does not.
     pub fn first_mismatch(&self, limit: usize) -> Option<usize> {
-        let mut ranges = self.covered().filter(|range| range.start < limit);
+        let mut ranges = covered(self.span.size, self.light).filter(|range| range.start < limit);
         ranges.find_map(|range| {
             self.span.first_mismatch(range.start..range.end.min(limit), self.pattern)
         })
@@ -129,7 +134,8 @@ impl Oracle<'_> {
     /// Writes a block's pattern. Samples are read back at once, because they may alias each other.
     pub(super) fn fill(&self, block: &Block, usable: Clause) -> Judged {
         let lost = self.touch(usable, || {
-            block.covered().for_each(|range| block.span.fill(range, block.pattern));
+            covered(block.span.size, block.light)
+                .for_each(|range| block.span.fill(range, block.pattern));
             (block.span.size > DENSE).then(|| block.first_mismatch(block.span.size)).flatten()
         });
         lost.map_or(Ok(()), |offset| {
@@ -260,19 +266,21 @@ impl Oracle<'_> {
 
     /// Observes the alignment, up to a cache line, that many live blocks of one size share.
     pub(super) fn natural_alignment(&self, place: Place, size: i128) -> Judged {
-        let request = self.request(Op::Alloc, place, &[size])?;
-        let mut blocks = Vec::new();
-        for _ in 0..48 {
-            blocks.extend(self.allocate(&request, &mut None, false)?);
-        }
-        if blocks.len() == 48 {
-            let common = 1
-                << blocks.iter().fold(64, |bits, block| bits | block.span.address).trailing_zeros();
+        let size @ 1.. = self.size(size)? else { return unfit("no bytes need no alignment") };
+        let blocks = alignment_sample(size).map(|size| {
+            self.allocate(&self.request(Op::Alloc, place, &[size.into()])?, &mut None, false)
+        });
+        let blocks = blocks.collect::<Judged<Vec<_>>>()?;
+        let bits = blocks
+            .iter()
+            .step_by(2)
+            .try_fold(64, |bits, block| Some(bits | block.as_ref()?.span.address));
+        if let Some(common) = bits.map(|bits| 1 << bits.trailing_zeros()) {
             self.observe(Topic::NaturalAlignment, || {
                 format!("aligns to {common}{}", if common == 64 { " or more" } else { "" })
             });
         }
-        blocks.into_iter().try_for_each(|block| self.free(block).map(drop))
+        blocks.into_iter().flatten().try_for_each(|block| self.free(block).map(drop))
     }
 
     /// The port's MemAllocator, which is made on first use.

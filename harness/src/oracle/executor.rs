@@ -369,7 +369,7 @@ impl Oracle<'_> {
             Op::Release => self.release()?,
             Op::Recover => self.recover()?,
             Op::Reserve => self.reserve(args[0])?,
-            Op::StackBounds => drop(self.stack_bounds(12)?),
+            Op::StackBounds => _ = self.stack_bounds(12)?,
             Op::StackBoundsOfThread => self.stack_bounds_of_thread(args[0])?,
             Op::Track | Op::Untrack => self.track(call.op == Op::Track)?,
             Op::RequiredExports => {

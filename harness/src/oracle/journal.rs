@@ -16,6 +16,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const KEPT_CALLS: u64 = 256;
 const RECORD_WORDS: usize = 10;
 
+type Counts<T> = Vec<(T, u64)>;
+
 thread_local! {
     /// The step that this thread is at.
     pub(super) static CURRENT: Cell<Current> = const { Cell::new(Current { op: Op::Check, result: None, thread: 0 }) };
@@ -183,8 +185,8 @@ impl Journal {
     }
 
     /// The calls of each function and the checks of each clause since this was last asked.
-    pub fn take_counts(&self) -> (Vec<(Function, u64)>, Vec<(Clause, u64)>) {
-        fn take<T>(names: impl Iterator<Item = T>, cells: &[AtomicU64]) -> Vec<(T, u64)> {
+    pub fn take_counts(&self) -> (Counts<Function>, Counts<Clause>) {
+        fn take<T>(names: impl Iterator<Item = T>, cells: &[AtomicU64]) -> Counts<T> {
             names
                 .zip(cells.iter().map(|cell| cell.swap(0, Relaxed)))
                 .filter(|(_, count)| *count > 0)

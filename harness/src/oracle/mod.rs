@@ -23,6 +23,7 @@ mod threads;
 mod trace;
 mod tracker;
 
+pub use blocks::{alignment_sample, covered};
 pub use journal::{Journal, Phase};
 pub use outcome::{Breach, Cause, Ending, Observation, Outcome, Reason, Topic};
 

@@ -111,8 +111,11 @@ impl Session {
     pub(crate) fn on_each_job(&self, work: impl Fn() -> Result<bool> + Sync) -> Result<()> {
         let failed = AtomicBool::new(false);
         let repeat = || {
-            while !failed.load(Relaxed) && work().inspect_err(|_| failed.store(true, Relaxed))? {}
-            Ok(())
+            loop {
+                if failed.load(Relaxed) || !work().inspect_err(|_| failed.store(true, Relaxed))? {
+                    return Ok(());
+                }
+            }
         };
         std::thread::scope(|scope| {
             let others: Vec<_> = (1..self.settings.jobs)

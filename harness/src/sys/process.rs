@@ -50,9 +50,9 @@ impl Child {
 
     fn wait(&mut self, flags: i32) -> Option<ExitStatus> {
         let mut status = 0;
-        // SAFETY: the status pointer is valid.
         if self.status.is_none()
-            && unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
+// SAFETY: the status pointer is valid.
+&& unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
         {
             self.status = Some(ExitStatus::from_raw(status));
         }

@@ -3,6 +3,9 @@
 // Each test target uses its own part of this.
 #![allow(dead_code)]
 
+pub mod campaign;
+pub mod zoo;
+
 use sbconform_reports::Run;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -85,4 +88,11 @@ pub fn reference_folder() -> PathBuf {
             .arg(&target),
     );
     target.join("debug")
+}
+
+/// A session on a port, whose workers are the binary under test.
+pub fn session(port: sbconform::PortSpec) -> sbconform::supervisor::Session {
+    let mut settings = sbconform::Settings::default();
+    settings.runner = Some(shlex::try_quote(SBCONFORM).unwrap().into());
+    sbconform::supervisor::Session::open(port, settings).unwrap()
 }

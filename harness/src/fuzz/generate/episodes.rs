@@ -193,12 +193,13 @@ impl<'a> Generator<'a> {
             }
             let block = this.blocks[0].clone();
             let size = if rules.realloc_zero_frees && this.one_in(4) {
-                0
+                0.into()
+            } else if !this.profile.aborts(block.family) && this.one_in(6) {
+                this.impossible_size()
             } else {
-                this.size().min(if own_heap { KIB } else { MIB })
+                this.size().min(if own_heap { KIB } else { MIB }).into()
             };
-            let resize =
-                this.one_in(2).then(|| this.reallocation(&block, size.into(), false)).flatten();
+            let resize = this.one_in(2).then(|| this.reallocation(&block, size, false)).flatten();
             this.steps.extend(resize.map(Step::Call));
             this.give_all_back();
             this.delete_heap();

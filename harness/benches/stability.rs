@@ -1,0 +1,71 @@
+//! Whether verdicts hold while every core is busy with other work.
+//!
+//! Arguments choose among `conforming`, `legal`, `racy` and `hanging`.
+
+#[path = "../tests/common/mod.rs"]
+mod common;
+
+use common::zoo::{Port, Zoo, breached};
+use common::{run, sbconform, scratch};
+use sbconform_reports::{Run, Status, render_failures};
+use std::process::Command;
+use std::time::Instant;
+use std::{env, hint, thread};
+
+fn main() {
+    let cores = thread::available_parallelism().map_or(2, usize::from);
+    for _ in 0..cores {
+        thread::spawn(|| {
+            loop {
+                hint::spin_loop()
+            }
+        });
+    }
+    let chosen: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let wants = |part: &str| chosen.is_empty() || chosen.iter().any(|word| word == part);
+    let Zoo { faulty, legal } = Zoo::read();
+    let folder = scratch();
+    let check = |port: &Port| port.check(&port.build(folder.path()));
+
+    for port in ["--reference", "libc.so.6"].into_iter().filter(|_| wants("conforming")) {
+        report(port, "pass", 50, sbconform().arg(port), |run| {
+            breached(run, Status::Warn).is_empty()
+        });
+    }
+    let rounds =
+        env::var("ROUNDS").map_or(50, |rounds| rounds.parse().expect("ROUNDS is a number"));
+    for port in legal.iter().filter(|_| wants("legal")) {
+        report(&port.name(), "pass", rounds, &mut check(port), |run| {
+            breached(run, Status::Warn) == port.warns
+        });
+    }
+    // A full run holds the threads' cases, and can only catch more.
+    for port in faulty.iter().filter(|port| port.racy && wants("racy")) {
+        report(&port.name(), "caught", 20, check(port).arg("threads."), |run| {
+            port.is_caught_by(run)
+        });
+    }
+    for port in faulty.iter().filter(|port| port.hangs && wants("hanging")) {
+        report(&port.name(), "caught", 1, &mut check(port), |run| port.is_caught_by(run));
+    }
+}
+
+fn report(
+    name: &str,
+    verdict: &str,
+    rounds: u32,
+    command: &mut Command,
+    right: impl Fn(&Run) -> bool,
+) {
+    let (started, mut count) = (Instant::now(), 0);
+    for _ in 0..rounds {
+        let (_, run) = run(Command::new(command.get_program()).args(command.get_args()));
+        if right(&run) && run.incomplete.is_none() {
+            count += 1;
+        } else {
+            eprint!("{}", render_failures(&run).unwrap());
+        }
+    }
+    let seconds = started.elapsed().as_secs_f64() / f64::from(rounds);
+    println!("{name:50} {verdict} in {count} of {rounds} runs, {seconds:.1} s each");
+}

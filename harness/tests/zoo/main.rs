@@ -1,0 +1,71 @@
+//! Every faulty port of the zoo fails under its clause, and every legal one passes.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use common::zoo::{Port, Zoo, breached};
+use common::{run, scratch};
+use libtest_mimic::{Arguments, Failed, Trial};
+use sbconform_cases::{Clause, Level};
+use sbconform_reports::{Run, Status, render_failures};
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let Zoo { faulty, legal } = Zoo::read();
+    let trial = |group: &str, port: Port, test: fn(&Port) -> Result<(), Failed>| {
+        let ignored = !port.fits_here();
+        Trial::test(format!("{group}/{}", port.name()), move || test(&port))
+            .with_ignored_flag(ignored)
+    };
+    let mut trials =
+        vec![Trial::test("every_binding_clause_has_a_fault", every_clause_has_a_fault)];
+    trials.extend(legal.into_iter().map(|port| trial("legal", port, passes)));
+    trials.extend(faulty.into_iter().map(|port| trial("faulty", port, is_caught)));
+    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
+}
+
+fn every_clause_has_a_fault() -> Result<(), Failed> {
+    let faulty = Zoo::read().faulty;
+    let binds = |clause: &Clause| {
+        sbconform::Api::ALL
+            .into_iter()
+            .any(|api| matches!(clause.level(api), Some(Level::Must | Level::Should)))
+    };
+    let without: Vec<_> = Clause::all()
+        .filter(|clause| binds(clause) && faulty.iter().all(|port| port.clause != Some(*clause)))
+        .collect();
+    if without.is_empty() { Ok(()) } else { Err(format!("no fault for {without:?}").into()) }
+}
+
+fn is_caught(port: &Port) -> Result<(), Failed> {
+    let (folder, clause) = (scratch(), port.clause.ok_or("a fault needs a clause")?);
+    let library = port.build(folder.path());
+    let check = |filter: &[&str]| {
+        let mut command = port.check(&library);
+        if port.hangs {
+            command.args(["--timeout", "300ms"]);
+        }
+        run(command.arg("--strict").args(filter))
+    };
+    // A full run holds the clause's own cases, which are mostly enough and take a tenth of the time.
+    let (mut code, mut run) = check(&["--exact", clause.id()]);
+    if !port.is_caught_by(&run) {
+        (code, run) = check(&[]);
+    }
+    if code == 1 && port.is_caught_by(&run) { Ok(()) } else { Err(describe(code, &run)) }
+}
+
+fn passes(port: &Port) -> Result<(), Failed> {
+    let folder = scratch();
+    let (code, run) = run(&mut port.check(&port.build(folder.path())));
+    if code == 0 && breached(&run, Status::Warn) == port.warns {
+        Ok(())
+    } else {
+        Err(describe(code, &run))
+    }
+}
+
+fn describe(code: i32, run: &Run) -> Failed {
+    let failures = render_failures(run).unwrap_or_default();
+    format!("exit {code}, with breaches of {:?}\n{failures}", breached(run, Status::Warn)).into()
+}
