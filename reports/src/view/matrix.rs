@@ -60,7 +60,13 @@ fn table(api: Api, ports: &[(String, &View)]) -> Option<Table> {
             head.push(format!("{label}{partial}"));
         }
     }
-    let rows = grouped(outcomes).into_iter().map(|(clause, outcomes)| {
+    let was_wanted = |id: &str| {
+        ports.iter().any(|(_, view)| {
+            view.clauses.iter().any(|it| (it.api, it.id) == (api, id) && !view.was_left_out(it))
+        })
+    };
+    let rows = grouped(outcomes).into_iter().filter(|(clause, _)| was_wanted(clause));
+    let rows = rows.map(|(clause, outcomes)| {
         let outcomes: HashMap<_, _> = outcomes.into_iter().collect();
         let cell = |column| outcomes.get(&column).copied().map(Cell::from).unwrap_or_default();
         (clause.to_owned(), (1..head.len()).map(cell).collect())

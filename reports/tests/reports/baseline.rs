@@ -69,13 +69,30 @@ fn what_did_not_run_is_not_stale() {
     stopped_early.rows.skipped = 1;
     let mut partly_skipped = passing("a", CLAUSE);
     partly_skipped.rows.skipped = 1;
-    let absent = passing("b", CLAUSE);
     for (after, warnings) in
-        [(absent, 0), (skipped("a", CLAUSE, "no room"), 0), (stopped_early, 0), (partly_skipped, 1)]
+        [(skipped("a", CLAUSE, "no room"), 0), (stopped_early, 0), (partly_skipped, 1)]
     {
         let run = judged(broken(Status::Timeout, &["n=1", "n=2"]), after);
         assert_eq!((run.verdict(), run.warnings.len()), (Verdict::Pass, warnings));
     }
+}
+
+#[test]
+fn an_entry_without_a_case_warns_only_in_a_full_run() {
+    let baseline = Baseline::of(&check(vec![broken(Status::Fail, &["n=1"])]));
+    for (filters, warnings) in [(vec![], 1), (vec!["b".into()], 0)] {
+        let mut run = check(vec![passing("b", CLAUSE)]);
+        run.options.filters = filters;
+        baseline.apply(&mut run);
+        assert_eq!((run.verdict(), run.warnings.len()), (Verdict::Pass, warnings));
+    }
+}
+
+#[test]
+fn renewing_keeps_the_entry_of_a_skipped_case() {
+    let baseline = Baseline::of(&check(vec![broken(Status::Fail, &["n=1"])]));
+    assert_eq!(baseline.renewed(&check(vec![skipped("a", CLAUSE, "no room")])), baseline);
+    assert_ne!(baseline.renewed(&check(vec![passing("a", CLAUSE)])), baseline);
 }
 
 #[test]
