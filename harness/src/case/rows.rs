@@ -10,11 +10,13 @@ const MOST_ROWS: u128 = 100_000;
 /// The alignment with which `any` tries the aligned entry points.
 const SOME_ALIGNMENT: u64 = 64;
 
+/// The family and what `any` stands for, each where the case has a use for it.
+type Entry = (Option<&'static Family>, Option<Op>);
+
 /// The rows of one case for one API of one port, by index.
 pub struct Rows<'a> {
     case: &'a Case,
-    /// The family and what `any` stands for, each where the case has a use for it.
-    entries: Vec<(Option<&'static Family>, Option<Op>)>,
+    entries: Vec<Entry>,
     parameters: Vec<(Name, Vec<Expr>)>,
 }
 
@@ -87,7 +89,7 @@ impl<'a> Rows<'a> {
         self.parameters.iter().map(|(_, values)| values.len() as u64).product()
     }
 
-    fn entry(&self, row: u64) -> (Option<&'static Family>, Option<Op>) {
+    fn entry(&self, row: u64) -> Entry {
         self.entries[(row / self.combinations()) as usize]
     }
 
@@ -130,10 +132,7 @@ fn check_version(case: &Case, profile: &Profile) -> Result<(), String> {
     }
 }
 
-fn entries(
-    case: &Case,
-    profile: &Profile,
-) -> Result<Vec<(Option<&'static Family>, Option<Op>)>, String> {
+fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
     let calls = program::calls(&case.steps);
     let has_any = calls.iter().any(|call| call.op == Op::Any);
     let by_family = calls.iter().any(|call| call.needs_family());
