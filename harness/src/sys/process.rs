@@ -51,8 +51,8 @@ impl Child {
     fn wait(&mut self, flags: i32) -> Option<ExitStatus> {
         let mut status = 0;
         if self.status.is_none()
-// SAFETY: the status pointer is valid.
-&& unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
+            // SAFETY: the status pointer is valid.
+            && unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
         {
             self.status = Some(ExitStatus::from_raw(status));
         }
