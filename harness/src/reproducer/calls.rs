@@ -9,6 +9,9 @@ use sbconform_cases::Api;
 
 const UNDEFINED: Unfit = "the contract does not define this call";
 
+/// A step that has nothing to work on.
+const LEFT_OUT: &str = "STEP((void)0)";
+
 /// The family that made a block, and whether it was asked for an alignment.
 pub type Origin = (&'static Family, bool);
 
@@ -147,20 +150,22 @@ impl Writer<'_> {
             text = format!("({}, {text})", self.named(function, &args)?);
         }
         if let Some(result) = call.result.as_ref().filter(|_| op.allocates()) {
-            self.remember(result, (family, op == Op::Aligned));
+            self.remember(result, (family, op == Op::Aligned))?;
         }
         Ok(mode.map_or(text.clone(), |mode| format!("{mode}({text})")))
     }
 
     /// Notes where a handle's block may come from. A handle with an index may be any of its name.
-    fn remember(&mut self, handle: &Handle, origin: Origin) {
+    fn remember(&mut self, handle: &Handle, origin: Origin) -> Result<(), Unfit> {
+        let name = self.handle(handle)?;
         let origins = self.origins.entry(handle.name).or_default();
-        if handle.index.is_none() && !self.assigned.contains(&*handle.name) {
+        if handle.index.is_none() && !self.assigned.contains(&name) {
             origins.clear();
         }
         if !origins.contains(&origin) {
             origins.push(origin);
         }
+        Ok(())
     }
 
     fn plain_call(&self, call: &Call, subject: &str, args: &[String]) -> Result<String, Unfit> {
@@ -186,15 +191,14 @@ impl Writer<'_> {
             Op::Check => step("check_everything", ""),
             Op::Release => step("release", ""),
             Op::Recover if self.features.holds("exhaust") => step("recover", ""),
-            Op::Recover => Ok(String::new()),
+            Op::Recover => Ok(LEFT_OUT.into()),
             Op::Map if call.mode.is_some() => through("exhaust_mappings", Function::SbMap, &all),
             Op::Map => self.named(Function::SbMap, &[&all, "\"sbconform\""]),
             Op::MapNamed => self
                 .named(Function::SbMap, &[arg(0), arg(1), &format!("name_of_length({})", arg(2))]),
             Op::Adjacent => through("map_adjacent", Function::SbMap, &all),
             Op::Reserve => through("reserve", Function::SbMap, &all),
-            // No step has made a mapping.
-            op if op.takes_handle() && !self.features.holds("pages") => Ok(String::new()),
+            op if op.takes_handle() && !self.features.holds("pages") => Ok(LEFT_OUT.into()),
             Op::Unmap => through("unmap_whole", Function::SbUnmap, subject),
             Op::UnmapRange => range(Function::SbUnmap),
             Op::Protect => range(Function::SbProtect),

@@ -93,6 +93,7 @@ impl<'a> Features<'a> {
             }
             "large" => {
                 self.has_cycle
+                    || self.holds("exhaust")
                     || self.holds("modes")
                     || uses(&[UsableSize])
                     || any(&|call| self.may_give_large_block(call))

@@ -27,7 +27,6 @@ typedef struct Request {
     void *pointer;  // the block to reallocate or to free
     int code; //if step:posix_memalign
 } Request;
-
 // Functions whose blocks belong together.
 typedef struct Family {
     int (*free)(Request *);
