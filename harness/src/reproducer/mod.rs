@@ -81,10 +81,12 @@ fn write(
     let rows = loops.iter().rev().fold(label + &rows.collect::<String>(), |inner, head| {
         format!("{head} {{\n{}}}\n", indent(&inner))
     });
+    let by_luck = grid.is_none() && features.holds("aligns") && features.holds("alignments");
+    let again = if by_luck { "start_again(argv);\n" } else { "" };
+    let main = indent(&format!("set_up(argc, argv);\n{rows}{again}return conclude();"));
     let program = format!(
-        "\n// ---- The steps.\n\n{tables}{}\nint main(int argc, char **argv) {{\n    set_up(argc, argv);\n{}    return conclude();\n}}\n",
+        "\n// ---- The steps.\n\n{tables}{}\nint main(int argc, char **argv) {{\n{main}}}\n",
         writer.finish(),
-        indent(&rows),
     );
     let select = |snippet| snippets::select(snippet, &|word| features.holds(word));
     let mut sources = vec![port::constants(profile)];

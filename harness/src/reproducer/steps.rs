@@ -166,8 +166,12 @@ impl<'a> Writer<'a> {
                     self.repeat(*counter, count, body)
                 }
             };
-            code += &written
-                .unwrap_or_else(|why| format!("STEP(cannot_check({}));", port::string(why)));
+            // The oracle stops at such a step too, so a fault that it found lies before it.
+            let ends_here = !self.features.holds("grid") && !self.on_thread && !self.in_cycle;
+            code += &written.unwrap_or_else(|why| match ends_here {
+                true => format!("return;  // {why}"),
+                false => format!("STEP(cannot_check({}));", port::string(why)),
+            });
             code.push('\n');
         }
         code

@@ -20,10 +20,11 @@ static void check_not_grown(const Heap *heap, long long empty) {
 // Caches and splinters may keep a little.
 static void check_free_room(const Heap *heap, const char *what, long long empty, long long now) {
     if (heap->extends || has_grown(heap, empty)) return;
-    long long least = MAX(empty - empty / 8 - 4096, ((long long)heap->size - 8192) / 2) - heap->room;
-    require(now >= MAX(least, 0) && now <= empty - heap->bytes,
-            "%s from %lld to %lld with %lld bytes live, but it is %lld", what, MAX(least, 0),
-            empty - heap->bytes, heap->bytes, now);
+    long long usable = MAX(empty - empty / 8 - 4096, ((long long)heap->size - 8192) / 2);
+    long long least = MAX(usable - heap->room, 0), most = empty - heap->bytes;
+    require(least <= now && now <= most,
+            "%s from %lld to %lld with %lld bytes live, but it is %lld", what, least, most,
+            heap->bytes, now);
 }
 
 static void total_free_size(Handle handle) {

@@ -68,8 +68,8 @@ static Handle allocate(Request request) {
     if (!find_heap(request.heap, &request.context)) return 0; //if libheap
     //if resizes
     Record *old = find_old(&request);
-    if (!old && request.old != NULL_POINTER && request.op >= REALLOC && request.op <= REALLOC_ALIGNED)
-        return 0;
+    bool takes_block = request.op >= REALLOC && request.op <= REALLOC_ALIGNED;
+    if (takes_block && !old && request.old != NULL_POINTER) return 0;
     //end
     Demand demand = classify(&request);
     Number size = request.count * request.size;
@@ -115,12 +115,15 @@ static Handle allocate(Request request) {
     block->light = sparing || demand == EXHAUSTED; //if cycle || exhaust
     admit(block);
     if (old) check_kept(*old, at, &request), forget(old); //if resizes
-    if (request.op == CALLOC) check_bytes(block, size, 0, "zeroes"); //if step:calloc && calloc.zeroed
+    //if step:calloc && calloc.zeroed
+    if (request.op == CALLOC) check_bytes(block, size, 0, "zeroes");
+    //end
     fill_block(block);
     //if reports
-    if (size && request.op != CALLOC) check_block_reports(request.family, request.pointer, at, size);
+    if (size && request.op != CALLOC)
+        check_block_reports(request.family, request.pointer, at, size);
     //end
-    if (meant_to_fail && size > GiB) cannot_check("the port serves this size"); //if expects && large
+    if (meant_to_fail && size > GiB) cannot_check("the port serves it"); //if expects && large
     return block->handle;
 }
 

@@ -82,10 +82,10 @@ static void try_compare(Number size, Number gap, Number at, Number left_byte, Nu
         }
         stage(left), stage(right);
         int result = port_SbMemoryCompare(left.at, right.at, size);
-        int sign = memcmp(left.wanted, right.wanted, size);
-        require((result > 0) == (sign > 0) && (result < 0) == (sign < 0),
-                "the sign of %d for %llu bytes, but it gave %d", (sign > 0) - (sign < 0), size, result);
-        require(result >= -1 && result <= 1, "-1, 0 or 1, but it gave %d", result); //if bytes.compare-unit
+        int order = memcmp(left.wanted, right.wanted, size), sign = (order > 0) - (order < 0);
+        require((result > 0) - (result < 0) == sign,
+                "the sign of %d for %llu bytes, but it gave %d", sign, size, result);
+        require(result == sign, "%d, but it gave %d", sign, result); //if bytes.compare-unit
         check_window(left), check_window(right);
     }
 }
@@ -101,7 +101,8 @@ static void try_find(Number size, Number gap, Number at, Number value) {
         stage(w);
         const void *found = port_SbMemoryFindByte(w.at, value, size);
         const void *first = at < size ? w.at + at : NULL;
-        require(found == first, "%p in the %llu bytes at %p, but it gave %p", first, size, w.at, found);
+        require(found == first, "%p in the %llu bytes at %p, but it gave %p", first, size, w.at,
+                found);
         check_window(w);
     }
 }
@@ -125,7 +126,8 @@ static void try_is_zero(Number size, Number gap, Number at) {
 static void is_aligned(Number address, Number alignment) {
     if (MAX(address, alignment) > SIZE_MAX) cannot_check("a value does not fit size_t"); //if narrow
     if (!alignment || !powerof2(alignment)) cannot_check("the API does not define this alignment");
-    check_answer(port_SbMemoryIsAligned((void *)(uintptr_t)address, alignment), !(address % alignment));
+    void *pointer = (void *)(uintptr_t)address;
+    check_answer(port_SbMemoryIsAligned(pointer, alignment), address % alignment == 0);
 }
 
 static void align_to_page(Number size) {

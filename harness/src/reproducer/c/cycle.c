@@ -67,6 +67,6 @@ static void until_level(void (*steps)(void)) {
     // which looks like a small leak. Filled blocks have made it resident before it is judged.
     sparing = false;
     if (leak.growth && leak.held < QUARANTINE / 2) leak = find_leak(&c);
-    require(!leak.growth, "the footprint to level off, but it still grew by %llu KiB in %llu rounds",
+    require(!leak.growth, "the footprint to level off, but it grew by %llu KiB in %llu rounds",
             leak.growth / KiB, leak.rounds);
 }

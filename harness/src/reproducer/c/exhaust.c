@@ -13,11 +13,8 @@ static size_t served;
 static Number source_rights;
 
 static bool take(Request request) {
-    //if blocks && pages
-    hoard[hoarded] = request.call ? allocate(request) : map(request.size, source_rights, "sbconform");
-    //end
-    hoard[hoarded] = allocate(request); //if !pages
-    hoard[hoarded] = map(request.size, source_rights, "sbconform"); //if !blocks
+    if (request.call) hoard[hoarded] = allocate(request); //if blocks
+    if (!request.call) hoard[hoarded] = map(request.size, source_rights, "sbconform"); //if pages
     return hoard[hoarded] && ++hoarded;
 }
 
@@ -73,7 +70,8 @@ static void exhaust(Request request) {
     if (!bounded && !set_limits(true)) cannot_check(NO_LIMITS);
     hoarding = true;
     drained = request.context; //if libheap || mem
-    take_ballast(request, MIN(largest, MiB)), take_ballast(request, MIN(largest, 32 * KiB)); //if blocks
+    take_ballast(request, MIN(largest, MiB)); //if blocks
+    take_ballast(request, MIN(largest, 32 * KiB)); //if blocks
     served = 1 + take_all(request);
     //if libheap && fills_new_heap
     if (bounded && size >= 512)

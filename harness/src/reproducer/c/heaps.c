@@ -47,8 +47,8 @@ static Handle create_heap(const char *name, Number size, Number flags, void *res
     if (!address) return 0;
     // A handle need not be an address, but one that is a negative int and no memory is an error.
     intptr_t number = (intptr_t)address;
-    bool is_code = (int)number < 0 && (number == (int)number || number == (intptr_t)(unsigned)number);
-    require(!is_code || !msync((void *)(number & -getpagesize()), 1, MS_ASYNC),
+    bool fits_int = number == (int)number || number == (intptr_t)(unsigned)number;
+    require(!fits_int || (int)number > 0 || !msync((void *)(number & -getpagesize()), 1, MS_ASYNC),
             "a heap or NULL, but it gave %p", address);
     FOR_EACH(other, HEAP) require(other->at != address, "a new heap, but %p is live", address);
     Record *heap = new_record(HEAP, address, size);

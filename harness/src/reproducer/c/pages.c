@@ -36,7 +36,8 @@ static Handle map(Number size, Number rights, const char *name) {
     uint8_t *at = port_SbMemoryMap(size, rights, name);
     give(at != SB_MEMORY_MAP_FAILED && size); //if expects
     if (at == SB_MEMORY_MAP_FAILED) {
-        require(demand != MUST_SERVE || rights & EXEC, "a mapping, but it gave SB_MEMORY_MAP_FAILED");
+        require(demand != MUST_SERVE || rights & EXEC,
+                "a mapping, but it gave SB_MEMORY_MAP_FAILED");
         tally.refused += !must_fail && size && demand != EXHAUSTED; //if cycle
         return 0;
     }
@@ -86,8 +87,8 @@ static void unmap(Handle handle, Number offset, Number size) {
 static void unmap_whole(Handle handle) {
     for (Record *mapping; (mapping = held_by(handle, MAPPING));) {
         Record *first = mapping->next_piece, *last = first, *next;
-        while ((next = last->next_piece) && next->region == first->region && next->at == end_of(last))
-            last = next;
+        for (; (next = last->next_piece); last = next)
+            if (next->region != first->region || next->at != end_of(last)) break;
         size_t size = MIN(end_of(last), first->region_end) - first->at;
         if (!unmap_range((Range){mapping, first, last, first->at, size})) return;
     }
@@ -105,8 +106,8 @@ static void protect(Handle handle, Number offset, Number size, Number rights) {
         for (EACH_PIECE(piece, range)) piece->rights = rights;
     } else if (range.first->region == range.last->region) {
         // Nothing is promised for other rights, or for more memory than a port owes.
-        bool owed = rights <= READ || (rights == (READ | WRITE) && demand_of(size, 0) == MUST_SERVE);
-        require(!owed, "true, but it gave false");
+        bool is_modest = rights == (READ | WRITE) && demand_of(size, 0) == MUST_SERVE;
+        require(rights > READ && !is_modest, "true, but it gave false");
     }
     check_around(&range);
 }

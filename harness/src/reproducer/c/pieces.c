@@ -92,7 +92,7 @@ static void check_exec(Handle handle) {
             cannot_check("every readable page is executable here");
     for (text = maps; next_region(&text, &from, &to, &executable);)
         for (Record *piece = mapping->next_piece; piece && executable; piece = piece->next_piece)
-            require(piece->rights & EXEC || (uintptr_t)piece->at < from || (uintptr_t)piece->at >= to,
+            require(piece->rights & EXEC || (uintptr_t)piece->at - from >= to - from,
                     "no execute right, but the page at %p has it", piece->at);
 }
 

@@ -46,7 +46,7 @@ static bool may_refuse_alignment(const Request *request) {
 static void check_refusal(const Request *request, Demand demand) {
     if (demand == ZERO) return;
     check_error(request, errno); //if malloc && errors
-    require(!request->family->must_abort, "the end of the process, but it gave NULL"); //if starboard
+    require(!request->family->must_abort, "an abort, but it gave NULL"); //if starboard
     tally.refused += demand <= MAY_REFUSE && !meant_to_fail; //if cycle
     if (may_refuse_alignment(request)) return; //if libheap && aligns && !aligned.accepted
     require(demand != MUST_SERVE, "a block of %llu bytes, but the request was refused",

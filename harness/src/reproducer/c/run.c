@@ -108,6 +108,16 @@ static void set_up(int argc, char **argv) {
     if (!watch) perror("cannot check: mmap"), _exit(CANNOT_CHECK);
 }
 
+// A block may be aligned by luck, and a new program gets other addresses.
+static void start_again(char **argv) {
+    int starts = atoi(getenv("REPRO_STARTS") ?: "1");
+    if (!rows_passed || starts >= 16) return;
+    char text[12];
+    snprintf(text, sizeof text, "%d", starts + 1);
+    setenv("REPRO_STARTS", text, 1);
+    execv("/proc/self/exe", argv);
+}
+
 static int conclude(void) {
     if (rows_passed) return puts("pass"), PASS;
     return print_verdict("cannot check"), CANNOT_CHECK;

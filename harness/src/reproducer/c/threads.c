@@ -64,8 +64,9 @@ static void *handover;
 static void free_tight(void *at) {
     Request request = tight;
     request.pointer = at;
-    if (at) (request.alignment ? request.family->free_aligned : request.family->free)(&request); //if starboard
-    if (at) request.family->free(&request); //if !starboard
+    int (*function)(Request *) = request.family->free;
+    if (request.alignment) function = request.family->free_aligned; //if starboard
+    if (at) function(&request);
 }
 
 static void churn_once(Number tag) {

@@ -6,8 +6,8 @@ static __thread char heard[2][200];
 #define CONTEXT ((void *)0x5BC0)
 
 static void write_report(char *text, const char *name, const void *at, size_t size) {
-    size_t used = strlen(text);
-    snprintf(text + used, sizeof heard[0] - used, size ? " %s(%p, %zu)" : " %s(%p)", name, at, size);
+    size_t used = strlen(text), room = sizeof heard[0] - used;
+    snprintf(text + used, room, size ? " %s(%p, %zu)" : " %s(%p)", name, at, size);
 }
 
 static void hear(void *context, bool of_pages, const char *name, const void *at, size_t size) {

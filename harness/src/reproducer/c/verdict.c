@@ -42,7 +42,7 @@ static void end(Verdict verdict, const char *format, ...) {
 static bool threaded;
 
 // Set during the steps that only prepare the port's state.
-static jmp_buf *next_part;
+static __thread jmp_buf *next_part;
 
 __attribute__((noreturn)) static void cannot_check(const char *reason) {
     if (next_part && !threaded) longjmp(*next_part, 1); //if history

@@ -1,0 +1,95 @@
+//! Every violation that sbconform reports on Debian's allocators is confirmed by plain C.
+
+use crate::common;
+use crate::tools::{self, Reproducer};
+use std::process::Command;
+
+/// Confirms each violation, and gives sbconform's exit code. A library with a prefix replaces
+/// nothing when it is preloaded, so it is given as the argument.
+fn confirm(library: &str, prefix: Option<&str>) -> i32 {
+    let options = prefix.into_iter().flat_map(|prefix| ["--prefix", prefix]);
+    let (code, run) = common::run(common::sbconform().arg(library).args(options));
+    let mut failures = Vec::new();
+    for result in run.results {
+        let violations =
+            result.failures.into_iter().filter(|failure| failure.status.is_violation());
+        failures.extend(
+            violations.map(|failure| (format!("{} in {}", failure.clause, result.case), failure)),
+        );
+    }
+    if failures.is_empty() {
+        return code;
+    }
+    tools::check_all(&failures, |failure| {
+        let reproducer = Reproducer::build(failure.reproducer.as_deref().unwrap(), tools::QUICK)?;
+        let ended =
+            if prefix.is_some() { reproducer.on(library) } else { reproducer.preloading(library) };
+        println!("{}: {}\n    {}", failure.rerun, failure.clause, ended.message);
+        ended
+            .expect(1, library)
+            .map_err(|error| format!("{error}; sbconform: {}", failure.actual))?;
+        reproducer.on("libc.so.6").expect(0, "glibc")
+    });
+    code
+}
+
+#[test]
+fn jemalloc() {
+    assert_eq!(confirm("libjemalloc.so.2", None), 1);
+}
+
+#[test]
+fn mimalloc() {
+    assert_eq!(confirm("libmimalloc.so.2", None), 1);
+}
+
+#[test]
+fn tcmalloc() {
+    assert_eq!(confirm("libtcmalloc_minimal.so.4", None), 1);
+}
+
+#[test]
+fn tbb_proxy() {
+    assert_eq!(confirm("libtbbmalloc_proxy.so.2", None), 1);
+}
+
+#[test]
+fn tbb_by_prefix() {
+    assert_eq!(confirm("libtbbmalloc.so.2", Some("scalable_")), 1);
+}
+
+#[test]
+#[ignore = "slow"]
+fn electric_fence() {
+    assert_eq!(confirm("libefence.so.0", None), 1);
+}
+
+#[test]
+#[ignore = "slow"]
+fn scudo() {
+    let name =
+        format!("-print-file-name=libclang_rt.scudo_standalone-{}.so", std::env::consts::ARCH);
+    assert!(confirm(common::succeed(Command::new("clang").arg(name)).trim(), None) < 2);
+}
+
+#[test]
+#[ignore = "slow"]
+fn duma() {
+    assert!(confirm("libduma.so.0", None) < 2);
+}
+
+#[test]
+#[ignore = "slow"]
+fn dmalloc() {
+    assert!(confirm("libdmalloc.so.5", None) < 2);
+}
+
+#[test]
+fn a_library_without_an_allocator_gets_no_verdict_from_either() {
+    assert_eq!(common::sbconform().arg("libz.so.1").output().unwrap().status.code(), Some(2));
+    let source = tools::emitted("libc.so.6".as_ref(), &["check", "--exact", "malloc/free/null"]);
+    let reproducer = Reproducer::build(&source, tools::QUICK).unwrap();
+    reproducer.on("libz.so.1").expect(77, "libz").unwrap();
+    reproducer.on("./missing.so").expect(77, "a missing file").unwrap();
+    reproducer.preloading("").expect(0, "glibc").unwrap();
+}

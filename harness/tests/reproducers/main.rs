@@ -1,0 +1,10 @@
+//! C reproducers, built with real compilers and run on real ports.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod allocators;
+mod cases;
+mod programs;
+mod tools;
+mod zoo;

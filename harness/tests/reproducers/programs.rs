@@ -1,0 +1,151 @@
+//! Programs that no built-in case is like: generated ones, as findings are, and odd ones.
+
+use crate::common;
+use crate::tools::{self, COMPILERS, Reproducer};
+use sbconform::api::Profile;
+use sbconform::case::{self, Case, Rows};
+use sbconform::fuzz::{self, Style};
+use sbconform::program::Step;
+use sbconform::supervisor::Session;
+use sbconform::{Api, PortSpec, Settings, reproducer};
+use sbconform_cases::Clause;
+use std::path::Path;
+
+fn profiles(library: &Path) -> Vec<Profile> {
+    let mut settings = Settings::default();
+    settings.runner = Some(shlex::try_quote(common::SBCONFORM).unwrap().into());
+    Session::open(PortSpec::library(library), settings).unwrap().profiles().to_vec()
+}
+
+fn clauses_of(profile: &Profile) -> Vec<Clause> {
+    Clause::all().filter(|clause| clause.level(profile.api).is_some()).collect()
+}
+
+fn step(line: &str) -> Step {
+    Step::Call(line.parse().unwrap())
+}
+
+/// Each program is written for another clause and cut to another length, since both decide which
+/// helpers it gets. It may find that it cannot check, as the oracle may skip it.
+fn generated_programs_do_not_fail(count: usize) {
+    let profiles = profiles(&tools::reference());
+    let indices: Vec<_> = (0..count).map(|index| (format!("program {index}"), index)).collect();
+    tools::check_all(&indices, |index| {
+        let (profile, nth) = (&profiles[index % profiles.len()], index / profiles.len());
+        let mut steps = fuzz::seeded(profile, Style::Full, 1, *index as u64);
+        steps.drain(..steps.len().saturating_sub([1000, 3, 10, 1, 30][nth % 5]));
+        let clauses = clauses_of(profile);
+        let case = Case::of_program(profile.api, clauses[nth % clauses.len()], steps);
+        let source = reproducer::emit(profile, &case, std::slice::from_ref(&case.steps));
+        let compiler = [COMPILERS[nth % 4], &["-DRACE_SECONDS=0"]].concat();
+        let ended = Reproducer::build(&source, &compiler)?.on(tools::reference());
+        ended.expect(77, "the reference").or(ended.expect(0, "the reference"))
+    });
+}
+
+#[test]
+fn a_few_generated_programs_do_not_fail_on_the_reference() {
+    generated_programs_do_not_fail(8);
+}
+
+#[test]
+#[ignore = "slow"]
+fn many_generated_programs_do_not_fail_on_the_reference() {
+    generated_programs_do_not_fail(400);
+}
+
+/// Steps of the built-in cases in ones, twos and threes, which need odd sets of helpers.
+#[test]
+#[ignore = "slow"]
+fn any_few_steps_compile() {
+    let (cases, mut random) = (case::built_in().unwrap(), fastrand::Rng::with_seed(1));
+    let mut sources = Vec::new();
+    for profile in profiles(&tools::reference()) {
+        let fitting = cases.iter().filter(|case| case.fits(profile.api));
+        let programs = fitting.filter_map(|case| {
+            Rows::new(case, &profile).ok().map(|rows| rows.program(random.u64(..rows.count())))
+        });
+        let steps: Vec<_> =
+            programs.flatten().chain([step("release()"), step("natural_alignment(8)")]).collect();
+        for count in [1, 2, 3].repeat(40) {
+            let chosen = (0..count).map(|_| random.choice(&steps).unwrap().clone()).collect();
+            let case = Case::of_program(
+                profile.api,
+                *random.choice(&clauses_of(&profile)).unwrap(),
+                chosen,
+            );
+            let source = match random.u8(..4) {
+                0 => reproducer::of_case(&profile, &case).unwrap(),
+                _ => reproducer::emit(&profile, &case, std::slice::from_ref(&case.steps)),
+            };
+            sources.push((case.to_yaml(), source));
+        }
+    }
+    tools::check_all(&sources, |source| Reproducer::build(source, &["clang", "-O0"]).map(drop));
+}
+
+fn source_of(library: &Path, yaml: &str) -> String {
+    let case = case::parse_file("case.yaml".as_ref(), yaml.as_bytes()).unwrap().remove(0);
+    let profile = profiles(library).into_iter().find(|profile| case.fits(profile.api)).unwrap();
+    reproducer::emit(&profile, &case, std::slice::from_ref(&case.steps))
+}
+
+#[test]
+fn a_finding_reads_as_its_calls_and_carries_only_its_helpers() {
+    let yaml = "
+- case: short
+  clause: realloc.failure-intact
+  apis: [malloc]
+  steps:
+    - p = alloc(100)
+    - realloc(p, SIZE_MAX - 15)
+    - free(p)";
+    let source = source_of("libc.so.6".as_ref(), yaml);
+    let steps = "    p = malloc(100);\n    p = realloc(p, SIZE_MAX - 15) ?: p;\n    free(p);\n";
+    assert!(source.contains(steps), "{source}");
+    assert!(source.lines().take(5).any(|line| line.contains("realloc.failure-intact (must)")));
+    assert!(!source.contains("pthread_") && !source.contains("/proc/self/maps"));
+    assert!(source.lines().count() < 520, "{source}");
+}
+
+#[test]
+fn names_text_and_arithmetic_that_c_would_misread_are_safe() {
+    let yaml = r#"
+- case: odd
+  clause: helpers.results
+  about: "*/ ??/ \\\n#error \u00e9"
+  steps:
+    - int = alloc(1)
+    - errno[-3] = alloc(2)
+    - errno = map(PAGE, Read)
+    - repeat int < 5:
+        - main[int - 2] = alloc(8 | int << 1 + 2)
+        - align_to_page(PAGE + (int - 4) * 3 / 2 + 6) -> PAGE + (int + 3) / 4 * PAGE
+        - align_to_page((SIZE_MAX + 1) / 2 / (int + 1) / PAGE * PAGE) -> (1 << 63) / (int + 1) / PAGE * PAGE
+    - repeat i < 0 - 1:
+        - alloc(1) -> null
+    - release()
+    - aligned(3, 1)
+    - alloc(1) -> null
+    - release()
+    - free(int)"#;
+    let source = source_of(&tools::reference(), yaml);
+    assert!(!source.contains("return;  // a"), "{source}");
+    for compiler in [COMPILERS[1], COMPILERS[2]] {
+        let reproducer = Reproducer::build(&source, compiler).unwrap();
+        reproducer.on(tools::reference()).expect(0, "the reference").unwrap();
+    }
+}
+
+#[test]
+fn a_hang_is_a_failure() {
+    let folder = common::scratch();
+    let port =
+        common::zoo_port(folder.path(), "malloc", "failure_retries_forever", common::NO_FLAGS);
+    let steps = vec![step("alloc(SIZE_MAX - 8MiB)")];
+    let case = Case::of_program(Api::Malloc, Clause::AllocImpossible, steps);
+    let source = reproducer::of_case(&profiles(&port)[0], &case).unwrap();
+    let ended = Reproducer::build(&source, &["cc", "-DPATIENCE=1"]).unwrap().on(port);
+    ended.expect(1, "the port").unwrap();
+    assert!(ended.message.contains("(malloc)") && ended.message.contains("hung"), "{ended:?}");
+}

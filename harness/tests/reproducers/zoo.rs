@@ -1,0 +1,93 @@
+//! The reproducers of the zoo's faults fail on their port, and pass on a conforming one.
+
+use crate::common;
+use crate::tools::{self, Reproducer};
+use sbconform_reports::Failure;
+use serde::Deserialize;
+
+#[derive(Deserialize)]
+struct Zoo {
+    faulty: Vec<Fault>,
+}
+
+#[derive(Deserialize)]
+struct Fault {
+    source: String,
+    variant: String,
+    clause: String,
+    #[serde(default)]
+    cflags: Vec<String>,
+    #[serde(default)]
+    args: Vec<String>,
+    bits: Option<u32>,
+}
+
+fn faults() -> Vec<(String, Fault)> {
+    let zoo: Zoo = serde_yaml::from_str(include_str!("../zoo/zoo.yaml")).unwrap();
+    let here =
+        zoo.faulty.into_iter().filter(|fault| fault.bits.is_none_or(|bits| bits == usize::BITS));
+    here.map(|fault| (format!("{}/{}", fault.source, fault.variant), fault)).collect()
+}
+
+/// Checks the first failure under the fault's clause. The cases on that clause are tried first.
+fn confirm(fault: &Fault) -> Result<(), String> {
+    let folder = common::scratch();
+    let port = common::zoo_port(folder.path(), &fault.source, &fault.variant, &fault.cflags);
+    let find = |filters: &[String]| -> Option<Failure> {
+        let mut command = common::sbconform();
+        command.arg(&port).args(&fault.args).args(["--timeout", "2s", "--jobs", "1"]).args(filters);
+        let failures =
+            common::run(&mut command).1.results.into_iter().flat_map(|result| result.failures);
+        failures.into_iter().find(|failure| failure.clause == fault.clause)
+    };
+    let cases = sbconform::case::built_in().unwrap();
+    let api = fault.source.parse().unwrap();
+    let on_clause = cases
+        .iter()
+        .filter(|case| case.fits(api) && case.clause.id() == fault.clause)
+        .map(|case| case.full_id(api));
+    let failure =
+        find(&on_clause.collect::<Vec<_>>()).or_else(|| find(&[])).ok_or("sbconform missed it")?;
+    let reproducer = Reproducer::build(&failure.reproducer.ok_or("no reproducer")?, tools::QUICK)?;
+    reproducer
+        .on(&port)
+        .expect(1, "the port")
+        .map_err(|error| format!("{error}; {}", failure.rerun))?;
+    reproducer
+        .on(tools::reference())
+        .expect(0, "the reference")
+        .map_err(|error| format!("{error}; {}", failure.rerun))
+}
+
+#[test]
+fn a_sample_of_faults_is_confirmed() {
+    let sample = [
+        "starboard/checked_exits_with_0",
+        "starboard/unmap_stops_at_first",
+        "starboard/flush_discards_pages",
+        "starboard/move_overlap_off_by_one",
+        "starboard/stack_bounds_cached_once",
+        "starboard/unchecked_is_reported",
+        "malloc/calloc_missing",
+        "malloc/free_null_crashes",
+        "malloc/realloc_failure_frees",
+        "malloc/slab_failure_forgets_errno",
+        "malloc/calloc_clears_whole_words",
+        "libheap/bad_heap_gives_code",
+        "libheap/free_size_is_largest",
+        "libheap/full_heap_gives_minus_one",
+        "malloc/alignment_stops_at_page",
+        "mem/bump_checks_only_the_start",
+        "mem/realloc_failure_keeps_block",
+    ];
+    let mut faults = faults();
+    faults.retain(|(name, _)| sample.contains(&name.as_str()));
+    assert_eq!(faults.len(), sample.len());
+    tools::check_all(&faults, confirm);
+}
+
+#[test]
+#[ignore = "slow"]
+fn every_fault_is_confirmed() {
+    tools::check_all(&faults(), confirm);
+}
