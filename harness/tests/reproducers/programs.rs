@@ -130,7 +130,7 @@ fn names_text_and_arithmetic_that_c_would_misread_are_safe() {
     - release()
     - free(int)"#;
     let source = source_of(&tools::reference(), yaml);
-    assert!(!source.contains("return;  // a"), "{source}");
+    assert_eq!(source.matches("EXPECT(SbMemoryAlignToPageSize(").count(), 2, "{source}");
     for compiler in [COMPILERS[1], COMPILERS[2]] {
         let reproducer = Reproducer::build(&source, compiler).unwrap();
         reproducer.on(tools::reference()).expect(0, "the reference").unwrap();
