@@ -55,11 +55,8 @@ impl Run {
     }
 
     fn judged_anything(&self) -> bool {
-        if self.kind.is_generated() {
-            self.exercised.as_ref().is_some_and(|exercised| exercised.programs > 0)
-        } else {
-            self.results.iter().any(|result| result.status != Status::Skip)
-        }
+        self.exercised.as_ref().is_some_and(|exercised| exercised.programs > 0)
+            || self.results.iter().any(|result| result.status != Status::Skip)
     }
 }
 

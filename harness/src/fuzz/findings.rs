@@ -17,6 +17,10 @@ use std::time::Duration;
 
 /// One fault that damages a heap can show in any step. More findings than this for one clause add nothing.
 const MOST_PER_CLAUSE: usize = 4;
+/// A finding with more calls, or an unconfirmed one, may have a better example in a later program.
+const FEW_CALLS: usize = 6;
+/// How many programs are looked into for one cause.
+const MOST_LOOKS: u32 = 4;
 
 pub struct Findings<'a> {
     session: &'a Session,
@@ -28,12 +32,12 @@ pub struct Findings<'a> {
 
 #[derive(Default)]
 struct State {
-    /// The causes that have been looked into.
-    seen: BTreeSet<(Api, Cause)>,
+    /// How many more programs may be looked into, for each cause that has had one.
+    looks_left: BTreeMap<(Api, Cause), u32>,
     /// The findings, by their full id.
     kept: BTreeMap<String, Finding>,
-    /// Files from earlier runs, which no longer fail or are not this port's. None is ever replaced.
-    reserved: BTreeSet<String>,
+    /// The files from earlier runs. None is replaced, except by its own shrunk form.
+    stored: BTreeSet<PathBuf>,
     no_longer_failing: Vec<Case>,
 }
 
@@ -46,12 +50,7 @@ impl<'a> Findings<'a> {
     ) -> Result<Findings<'a>> {
         let mut state = State::default();
         for case in if folder.is_dir() { case::load_folder(folder)? } else { Vec::new() } {
-            state.reserved.extend(
-                case.file
-                    .as_ref()
-                    .and_then(|file| file.file_stem())
-                    .map(|stem| stem.to_string_lossy().into_owned()),
-            );
+            state.stored.extend(case.file.clone());
             let Some(profile) = session
                 .profiles()
                 .iter()
@@ -62,7 +61,7 @@ impl<'a> Findings<'a> {
             let report = session.run(&session.job(profile, Source::Case(case.clone()), 0..1))?;
             match report.faults.into_iter().find(|fault| fault.breach.cause.clause == case.clause) {
                 Some(fault) => {
-                    state.seen.insert((profile.api, fault.breach.cause));
+                    state.looks_left.insert((profile.api, fault.breach.cause), 0);
                     let is_draft = case.about == Stage::Confirmed.about();
                     let stage = if is_draft { Stage::Confirmed } else { Stage::Shrunk };
                     state.kept.insert(case.full_id(profile.api), Finding { case, fault, stage });
@@ -80,7 +79,7 @@ impl<'a> Findings<'a> {
             let profile = self.session.profile(draft.case.apis[0]);
             let job = self.session.job(profile, Source::Case(draft.case.clone()), 0..1);
             let shrunk = self.session.minimise(&job, &draft, self.shrink_time)?;
-            self.keep(profile.api, shrunk, Some(id))?;
+            self.keep(&shrunk, Some(id))?;
         }
         Ok(())
     }
@@ -97,84 +96,85 @@ impl<'a> Findings<'a> {
         })
     }
 
-    /// Looks into each fault of a report whose cause is new.
+    /// Looks into each fault of a report whose cause has no good finding yet.
     pub fn take_in(&self, job: &Job, report: &Report) -> Result<()> {
-        report
-            .faults
-            .iter()
-            .filter(|fault| self.is_new(job.profile.api, fault))
-            .try_for_each(|fault| self.look_into(job, fault))
-    }
-
-    fn is_new(&self, api: Api, fault: &Fault) -> bool {
-        let (mut state, cause) = (lock(&self.state), fault.breach.cause);
-        let alike = state
-            .kept
-            .values()
-            .filter(|finding| finding.case.apis == [api] && finding.case.clause == cause.clause)
-            .count();
-        alike < if is_race(cause.clause) { 1 } else { MOST_PER_CLAUSE }
-            && state.seen.insert((api, cause))
-    }
-
-    fn look_into(&self, job: &Job, fault: &Fault) -> Result<()> {
-        let (api, cause) = (job.profile.api, fault.breach.cause);
-        let finding = self.session.confirm(job, fault)?;
-        if finding.stage == Stage::Unconfirmed
-            && cause.status == Status::Timeout
-            && job.timeout < self.session.settings.timeout
-        {
-            // The call was only slow.
-            lock(&self.state).seen.remove(&(api, cause));
-            return Ok(());
-        }
-        // It is saved before it is shrunk, so that a kill cannot lose it.
-        let saved = self.keep(api, finding.clone(), None)?;
-        if finding.stage == Stage::Confirmed {
-            self.keep(api, self.session.minimise(job, &finding, self.shrink_time)?, saved)?;
+        let api = job.profile.api;
+        for fault in &report.faults {
+            let key = (api, fault.breach.cause);
+            let Some(left) = self.claim_look(key) else { continue };
+            if self.look_into(job, fault)?.is_none_or(|bulk| bulk > (false, FEW_CALLS)) {
+                lock(&self.state).looks_left.insert(key, left - 1);
+            }
         }
         Ok(())
     }
 
-    /// Saves a finding in the place of `draft`, unless its cause has one. Gives its id if it was saved.
-    fn keep(
-        &self,
-        api: Api,
-        mut finding: Finding,
-        draft: Option<String>,
-    ) -> Result<Option<String>> {
+    /// Takes all the looks that a cause has left, so that no other job works on it meanwhile.
+    fn claim_look(&self, key @ (api, cause): (Api, Cause)) -> Option<u32> {
         let mut state = lock(&self.state);
-        let draft = draft.and_then(|id| state.kept.remove(&id)).and_then(|draft| draft.case.file);
-        if let Some(stem) = draft.as_ref().and_then(|file| file.file_stem()) {
-            state.reserved.remove(&*stem.to_string_lossy());
+        let alike = state
+            .kept
+            .values()
+            .filter(|finding| finding.case.apis == [api] && finding.case.clause == cause.clause);
+        let has_room = alike.count() < if is_race(cause.clause) { 1 } else { MOST_PER_CLAUSE };
+        let first = if has_room { MOST_LOOKS } else { 0 };
+        Some(state.looks_left.insert(key, 0).unwrap_or(first)).filter(|left| *left > 0)
+    }
+
+    /// Saves the finding behind a fault and gives its bulk. None if a call was only slow.
+    fn look_into(&self, job: &Job, fault: &Fault) -> Result<Option<(bool, usize)>> {
+        let mut finding = self.session.confirm(job, fault)?;
+        let hasty = fault.breach.cause.status == Status::Timeout
+            && job.timeout < self.session.settings.timeout;
+        if finding.stage == Stage::Unconfirmed && hasty {
+            return Ok(None);
         }
+        // It is saved before it is shrunk, so that a kill cannot lose it.
+        let draft = self.keep(&finding, None)?;
+        if finding.stage == Stage::Confirmed {
+            finding = self.session.minimise(job, &finding, self.shrink_time)?;
+            self.keep(&finding, draft)?;
+        }
+        Ok(Some(finding.bulk()))
+    }
+
+    /// Saves a finding in the place of `draft`, unless its id has a better one. Gives the id if it
+    /// was saved.
+    fn keep(&self, finding: &Finding, draft: Option<String>) -> Result<Option<String>> {
+        let mut state = lock(&self.state);
+        let api = finding.case.apis[0];
         let id = finding.case.full_id(api);
-        let is_new = !state.kept.contains_key(&id);
-        if is_new {
-            let stem = id.replace("/finding/", "-");
-            let mut stems =
-                (1..).map(|nth| if nth == 1 { stem.clone() } else { format!("{stem}-{nth}") });
-            let stem = stems.find(|stem| !state.reserved.contains(stem)).unwrap_or_default();
-            let file = self.folder.join(format!("{stem}.yaml"));
-            fs::create_dir_all(self.folder)
-                .with_context(|| format!("cannot create {}", self.folder.display()))?;
-            let source = reproducer::emit(
-                self.session.profile(api),
-                &finding.case,
-                std::slice::from_ref(&finding.case.steps),
-            );
-            files::write(&file.with_extension("c"), &source)?;
-            files::write(&file, &finding.case.to_yaml())?;
-            finding.case.file = Some(file);
-            state.seen.insert((api, finding.fault.breach.cause));
-            state.kept.insert(id.clone(), finding);
+        let is_stored = |file: &Path| state.stored.contains(file);
+        let file = match state.kept.get(&id) {
+            Some(rival) => rival.case.file.clone().filter(|file| {
+                draft.as_ref() == Some(&id) || (finding.bulk() < rival.bulk() && !is_stored(file))
+            }),
+            None => {
+                let stem = id.replace("/finding/", "-");
+                let stems =
+                    [stem.clone()].into_iter().chain((2..).map(|nth| format!("{stem}-{nth}")));
+                stems.map(|stem| self.folder.join(stem + ".yaml")).find(|file| !is_stored(file))
+            }
+        };
+        if let Some(file) = &file {
+            self.write(file, &finding.case)?;
+            let case = Case { file: Some(file.clone()), ..finding.case.clone() };
+            state.kept.insert(id.clone(), Finding { case, ..finding.clone() });
         }
-        if let Some(draft) =
-            draft.filter(|draft: &PathBuf| state.kept[&id].case.file.as_ref() != Some(draft))
-        {
-            [draft.with_extension("c"), draft].iter().for_each(|file| drop(fs::remove_file(file)));
+        let outdated = draft.filter(|draft| *draft != id).and_then(|id| state.kept.remove(&id));
+        if let Some(file) = outdated.and_then(|draft| draft.case.file) {
+            [file.with_extension("c"), file].iter().for_each(|file| drop(fs::remove_file(file)));
         }
-        Ok(is_new.then_some(id))
+        Ok(file.and(Some(id)))
+    }
+
+    fn write(&self, file: &Path, case: &Case) -> Result<()> {
+        fs::create_dir_all(self.folder)
+            .with_context(|| format!("cannot create {}", self.folder.display()))?;
+        let (profile, programs) =
+            (self.session.profile(case.apis[0]), std::slice::from_ref(&case.steps));
+        files::write(&file.with_extension("c"), &reproducer::emit(profile, case, programs))?;
+        files::write(file, &case.to_yaml())
     }
 
     /// A result for each finding, and a warning for each earlier one that did not fail again.

@@ -61,6 +61,11 @@ impl Finding {
         case.about = stage.about().into();
         Finding { case, fault, stage }
     }
+
+    /// Of two findings for one cause, the one with less is kept.
+    pub fn bulk(&self) -> (bool, usize) {
+        (self.stage == Stage::Unconfirmed, program::calls(&self.case.steps).len())
+    }
 }
 
 /// A program with the standard call in the place of the extension that `clause` is about.
@@ -103,9 +108,11 @@ impl Session {
         // The shrinker may turn a call into the plainest of its kind, and a release frees too.
         let same_step =
             |op| op == cause.op || matches!(op, Op::Alloc | Op::Realloc | Op::Free | Op::Map);
+        // Whether a wild access crashes or only does damage depends on addresses.
+        let hangs = |cause: Cause| cause.status == Status::Timeout;
         let alike = |other: Cause| {
             other.clause == cause.clause
-                && (is_race(cause.clause) || (other.status == cause.status && same_step(other.op)))
+                && (is_race(cause.clause) || (hangs(other) == hangs(cause) && same_step(other.op)))
         };
         for _ in 0..if is_race(cause.clause) { RACE_TRIES } else { 1 } {
             let mut faults = self.faults_of(job, steps, cause.clause)?.into_iter();

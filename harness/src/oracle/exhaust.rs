@@ -156,9 +156,16 @@ impl Oracle<'_> {
             return skip("the allocator has no free");
         }
         // A quarantine may hold back many of them.
-        let wanted = (served / 8).clamp(1, 64);
+        let (wanted, mut stood_in) = ((served / 8).clamp(1, 64), false);
         for had in 0..wanted {
-            let piece = self.take(source)?;
+            let mut piece = self.take(source)?;
+            if let (None, Source::Blocks(request @ Request { alignment: Some(_), .. })) =
+                (&piece, source)
+            {
+                // The holes may hold the size, but not the padding that aligning it takes.
+                let plain = self.request(Op::Alloc, request.place, &[request.size.into()])?;
+                (piece, stood_in) = (self.take(Source::Blocks(plain))?, true);
+            }
             self.require(AllocExhaustion, piece.is_some(), || {
                 let expected =
                     format!("at least {wanted} such blocks again, now that all {served} are freed");
@@ -166,7 +173,15 @@ impl Oracle<'_> {
             })?;
             self.with_hoard(|hoard| hoard.pieces.extend(piece));
         }
-        self.drop_hoard()
+        self.drop_hoard()?;
+        if !stood_in {
+            return Ok(());
+        }
+        let piece = self.take(source)?;
+        self.require(AllocExhaustion, piece.is_some(), || {
+            ("such a block again, now that there is memory to spare".into(), "it refused".into())
+        })?;
+        piece.into_iter().try_for_each(|piece| self.give_back(piece))
     }
 
     fn empty_hoard(&self) -> Judged {
