@@ -38,7 +38,9 @@ fn main() {
         let (out, started) = (scratch(), Instant::now());
         let finding = Campaign::start(library, &out.path().join("out"), &[]).finding(|case| {
             let is_must = case.clause.level(case.apis[0]) == Some(Level::Must);
-            is_shrunk(case) && clause.map_or(is_must, |clause| clause == case.clause)
+            is_shrunk(case)
+                && calls_in(case) <= 6
+                && clause.map_or(is_must, |clause| clause == case.clause)
         });
         let seconds = started.elapsed().as_secs_f64();
         println!("  {name:40} {seconds:5.2} s  {}  {}", calls_in(&finding), finding.clause);

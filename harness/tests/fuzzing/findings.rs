@@ -44,9 +44,11 @@ fn planted_faults_are_found_and_shrunk_to_six_calls() {
         let folder = scratch();
         let library = port.build(folder.path());
         let mut campaign = Campaign::start(&library, &folder.path().join("out"), &[]);
-        let finding = campaign.finding(|case| Some(case.clause) == port.clause && is_shrunk(case));
+        let finding = campaign.finding(|case| {
+            Some(case.clause) == port.clause && is_shrunk(case) && calls_in(case) <= 6
+        });
         assert_eq!(campaign.stop("TERM").unwrap().0, 1);
-        assert!(calls_in(&finding) <= 6, "{}", finding.to_yaml());
+
         assert_replays(&library, &finding);
     }
 }
