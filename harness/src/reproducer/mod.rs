@@ -16,7 +16,6 @@ use crate::program::{Expr, Name, Step};
 use anyhow::{Result, anyhow, ensure};
 use features::Features;
 use numbers::{Scope, literal};
-use sbconform_cases::Clause;
 use steps::{Writer, indent};
 
 /// The headers that every reproducer needs.
@@ -73,9 +72,7 @@ fn write(
     let features = Features::new(profile, case.clause, grid.is_some(), programs);
     let mut writer = Writer::new(profile, &features);
     let (tables, loops, label) = loops(&mut writer, grid.unwrap_or_default());
-    let races = grid.is_none()
-        && features.holds("threads")
-        && matches!(case.clause, Clause::ThreadsSafe | Clause::ThreadsFork);
+    let races = grid.is_none() && features.holds("threads") && !features.holds("cycle");
     let run = if races { "run_racing_row" } else { "run_row" };
     let rows = programs.iter().map(|steps| format!("{run}({});\n", writer.program(steps)));
     let rows = loops.iter().rev().fold(label + &rows.collect::<String>(), |inner, head| {

@@ -22,8 +22,12 @@ fn confirm(library: &str, prefix: Option<&str>) -> i32 {
     }
     tools::check_all(&failures, |failure| {
         let reproducer = Reproducer::build(failure.reproducer.as_deref().unwrap(), tools::QUICK)?;
-        let ended =
-            if prefix.is_some() { reproducer.on(library) } else { reproducer.preloading(library) };
+        // A preloaded allocator has served pthread_create, which hides a race in its first calls.
+        let preloaded = prefix.is_none().then(|| reproducer.preloading(library));
+        let may_be_hidden = failure.clause == "threads.safe";
+        let ended = preloaded
+            .filter(|ended| ended.code != Some(0) || !may_be_hidden)
+            .unwrap_or_else(|| reproducer.on(library));
         println!("{}: {}\n    {}", failure.rerun, failure.clause, ended.message);
         ended
             .expect(1, library)

@@ -8,24 +8,31 @@ typedef struct {
 
 // NULL stands for what is loaded already.
 static const char *port_path;
-static void *port;
+static void *port = RTLD_DEFAULT;
 
 // dlsym falls through to libc, whose functions must not be taken for the port's.
-static void *bystander;
+static bool port_is_libc;
+
+static bool is_in_libc(void *address) {
+    Dl_info owner, libc;
+    return dladdr(address, &owner) && dladdr(dlsym(RTLD_DEFAULT, "gnu_get_libc_version"), &libc) &&
+           owner.dli_fbase == libc.dli_fbase;
+}
 
 // A library without the names that this file was written for is asked for the standard ones.
 static bool is_renamed;
 
+// A preloaded port is left alone: dlopen allocates, and some faults show only in the first call.
 static void load_port(void) {
-    // Without DEEPBIND the port's calls to its own malloc reach libc's. ASan refuses it.
-    int binding = dlsym(RTLD_DEFAULT, "__asan_init") ? RTLD_LOCAL : RTLD_DEEPBIND;
-    port = dlopen(port_path, RTLD_LAZY | (port_path ? binding : 0));
-    if (!port) cannot_check(dlerror());
+    if (port_path) {
+        // Without DEEPBIND the port's calls to its own malloc reach libc's. ASan refuses it.
+        int binding = dlsym(RTLD_DEFAULT, "__asan_init") ? RTLD_LOCAL : RTLD_DEEPBIND;
+        if (!(port = dlopen(port_path, RTLD_LAZY | binding))) cannot_check(dlerror());
+    }
     is_renamed = dlsym(port, A_RENAMED_SYMBOL); //if renamed
     //if malloc
-    void *libc = dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD);
-    bool is_libc = port_path ? port == libc : dlsym(port, "malloc") == dlsym(libc, "malloc");
-    bystander = is_libc ? NULL : libc;
+    port_is_libc = port_path ? port == dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD)
+                             : is_in_libc(dlsym(port, "malloc"));
     //end
 }
 
@@ -33,7 +40,7 @@ static void *look_up(const Symbol *symbol) {
     const char *name = symbol->name;
     if (is_renamed && symbol->renamed) return dlsym(port, symbol->renamed); //if renamed
     void *address = dlsym(port, name);
-    if (bystander && address == dlsym(bystander, name)) return NULL; //if malloc
+    if (!port_is_libc && is_in_libc(address)) return NULL; //if malloc
     //if libheap
     char plural[64];  // the documentation spells WithOption both ways
     snprintf(plural, sizeof plural, "%ss", name);
