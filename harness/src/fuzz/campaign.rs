@@ -173,6 +173,7 @@ impl<'a> Course<'a> {
         run.results = results;
         run.warnings.extend(warnings);
         run.exercised = Some(std::mem::take(&mut *lock(&self.exercised)));
+        run.incomplete = self.session.doubt(&run);
         match ended {
             Err(error) if error.is::<Interrupted>() => {
                 run.warnings.push("It was interrupted before its time was up.".into())

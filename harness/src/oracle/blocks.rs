@@ -8,6 +8,7 @@ use super::{Judged, Oracle, Topic, or_skip, skip, unfit};
 use crate::api::{Function, KIB, MIB};
 use crate::port::UNTOUCHED_ERRNO;
 use crate::program::Op;
+use crate::sys::heap;
 use crate::sys::pages::Guarded;
 use crate::sys::span::{Pattern, Span};
 use sbconform_cases::Api;
@@ -128,7 +129,22 @@ impl Oracle<'_> {
                 format!("the {size} bytes at {address:#x} reach past {limit:#x}"),
             )
         })?;
+        self.check_is_not_ours(block.span, usable)?;
         self.check_heap_is_not_overfull(block.place)
+    }
+
+    /// Filling what reaches into the harness's own memory would destroy the model.
+    pub(super) fn check_is_not_ours(&self, span: Span, usable: Clause) -> Judged {
+        let ours = heap::region();
+        if span.address >= ours.end || span.end() <= ours.start {
+            return Ok(());
+        }
+        let Span { address, size } = span;
+        let actual = format!(
+            "the {size} bytes at {address:#x} reach into sbconform's memory at {:#x}",
+            ours.start
+        );
+        self.stop(usable, ("memory that is the port's to give".into(), actual))
     }
 
     /// Writes a block's pattern. Samples are read back at once, because they may alias each other.

@@ -110,6 +110,7 @@ impl Oracle<'_> {
                 format!("it returned {:#x}", region.address),
             )
         })?;
+        self.check_is_not_ours(region, MapUsable)?;
         self.check_reports(None, [Report::Map(region)].into_iter());
         let serial = self.model().count_served(region);
         let light = light || self.sparing.load(Relaxed);

@@ -70,7 +70,7 @@ impl Session {
         let broke_off = ended.err().map(|error| {
             format!("{error:#}, after {} of {} cases", run.results.len(), chosen.len())
         });
-        run.incomplete = broke_off.or_else(|| never_allocated(&run));
+        run.incomplete = broke_off.or_else(|| self.doubt(&run)).or_else(|| never_allocated(&run));
         Ok(run)
     }
 

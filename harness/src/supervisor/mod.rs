@@ -14,14 +14,14 @@ pub use selection::{Selection, Shard};
 use crate::api::Profile;
 use crate::oracle::Manner;
 use crate::port::PortSpec;
-use crate::worker::protocol::{Job, Report, Source, Survey};
+use crate::worker::protocol::{Job, PANICKED, Report, Source, Survey};
 use anyhow::Result;
 use link::Link;
 use sbconform_cases::Clause;
 use sbconform_reports::{ClauseInfo, Kind, Options, Run, SCHEMA};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 /// How a port is run.
@@ -62,6 +62,8 @@ pub struct Session {
     pub(crate) survey: Survey,
     began: (SystemTime, Instant),
     idle: Mutex<Vec<Link>>,
+    /// The first panic in a child.
+    panic: OnceLock<String>,
 }
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -74,7 +76,14 @@ impl Session {
         let began = (SystemTime::now(), Instant::now());
         let mut link = Link::open(&spec, &settings)?;
         let survey = link.survey(settings.timeout)?;
-        Ok(Session { spec, settings, survey, began, idle: Mutex::new(vec![link]) })
+        Ok(Session {
+            spec,
+            settings,
+            survey,
+            began,
+            idle: Mutex::new(vec![link]),
+            panic: OnceLock::new(),
+        })
     }
 
     /// What is known of each API that is to be checked.
@@ -104,7 +113,16 @@ impl Session {
         let mut link = idle.map_or_else(|| Link::open(&self.spec, &self.settings), Ok)?;
         let report = link.run(job)?;
         lock(&self.idle).push(link);
+        if let Some(reason) = report.skipped.keys().find(|reason| reason.starts_with(PANICKED)) {
+            self.panic.get_or_init(|| reason.to_string());
+        }
         Ok(report)
+    }
+
+    /// A panic beside the port rules out a pass. It does not undo a violation, its likely cause.
+    pub(crate) fn doubt(&self, run: &Run) -> Option<String> {
+        let has_violation = run.failures().any(|(_, failure)| failure.status.is_violation());
+        self.panic.get().filter(|_| !has_violation).cloned()
     }
 
     /// Calls `work` on a thread for each job until it gives false. The first error stops them all.

@@ -29,6 +29,11 @@ pub fn isolate(size: usize) -> io::Result<()> {
     Ok(())
 }
 
+/// The region, once there is one.
+pub fn region() -> Range<usize> {
+    PRIVATE.get().map_or(0..0, |private| private.region.clone())
+}
+
 struct Private {
     region: Range<usize>,
     heap: Mutex<Dlmalloc<Unused>>,

@@ -51,7 +51,7 @@ impl Worker {
 
     fn stint(&mut self, job: &Job, since: u64, patience: Patience) -> Result<Stint, String> {
         let (journal, programs) = (self.journal, job.programs()?);
-        let Life { messages: mut outcomes, end, output } =
+        let Life { messages: mut outcomes, end, output, panic } =
             self.in_child(since, patience, |port, tell| {
                 let mut oracle = Oracle::new(port, &job.profile, journal, job.manner);
                 for row in since..job.rows.end {
@@ -83,7 +83,11 @@ impl Worker {
         let mut next = self.journal.row().clamp(reported, job.rows.end);
         if !matches!(end, End::Finished | End::OutOfTime) {
             next = next.min(job.rows.end - 1).max(since);
-            if let Some(outcome) = self.autopsy(job, end, &output, next > since) {
+            let skipped =
+                |why: String| Outcome { ending: Ending::Skipped(why.into()), ..Outcome::default() };
+            if let Some(outcome) =
+                panic.map(skipped).or_else(|| self.autopsy(job, end, &output, next > since))
+            {
                 outcomes.retain(|(row, _)| *row != next);
                 outcomes.push((next, outcome));
                 next += 1;

@@ -27,7 +27,7 @@ impl Worker {
         trial: impl FnOnce(&Port) -> T,
     ) -> Result<Result<T, End>, String> {
         let mut life = self.in_child(0, patience, |port, tell| tell(trial(port)))?;
-        Ok(life.messages.pop().ok_or(life.end))
+        life.panic.map_or(Ok(life.messages.pop().ok_or(life.end)), Err)
     }
 
     /// Finds the client families that end the process on failure.

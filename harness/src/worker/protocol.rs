@@ -23,6 +23,9 @@ pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " protocol 1");
 /// What follows the name of a function that the port called and nothing defines.
 pub const UNDEFINED: &str = "which is undefined; give a library that defines it with --preload";
 
+/// How the reason for a skip begins where the harness panicked beside the port.
+pub const PANICKED: &str = "the port overwrote sbconform's memory, or sbconform has a bug";
+
 /// From the supervisor.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {

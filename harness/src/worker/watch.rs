@@ -1,6 +1,6 @@
 //! Runs work in a child that loads the port, and watches it for progress, output and its end.
 
-use super::protocol::{Reply, UNDEFINED, send};
+use super::protocol::{PANICKED, Reply, UNDEFINED, send};
 use super::{Worker, printed};
 use crate::api::MIB;
 use crate::oracle::Phase;
@@ -37,6 +37,8 @@ pub struct Life<T> {
     pub messages: Vec<T>,
     pub end: End,
     pub output: String,
+    /// Why the harness's own code gave up in it, if it did.
+    pub panic: Option<String>,
 }
 
 /// How long a child may take.
@@ -50,8 +52,9 @@ pub struct Patience {
 enum Event<T> {
     Message(T),
     Finished,
-    /// The port did not load, or the harness has a bug.
+    /// The port did not load.
     Refused(String),
+    Panicked(String),
 }
 
 /// One of a child's pipes, and what has come through it.
@@ -94,19 +97,21 @@ impl Worker {
         let (child, [mut events, mut output]) =
             started.map_err(|error| format!("cannot start a process: {error}"))?;
         let mut end = self.watch(child, &mut events, &mut output, patience)?;
-        let mut messages = Vec::new();
+        let (mut messages, mut panic) = (Vec::new(), None);
         for event in events.bytes.split(|byte| *byte == b'\n').flat_map(serde_json::from_slice) {
             match event {
                 Event::Message(message) => messages.push(message),
                 Event::Finished => end = End::Finished,
                 Event::Refused(problem) => return Err(problem),
+                Event::Panicked(why) => _ = panic.get_or_insert(why),
             }
         }
         let output = printed::excerpt(&output.bytes);
         if self.journal.activity().phase == Phase::Loading && !matches!(end, End::OutOfTime) {
-            return Err(self.describe_failed_load("its constructor", end, &output, patience));
+            let failure = self.describe_failed_load("its constructor", end, &output, patience);
+            return Err(panic.unwrap_or(failure));
         }
-        Ok(Life { messages, end, output })
+        Ok(Life { messages, end, output, panic })
     }
 
     /// The life of the child.
@@ -119,12 +124,7 @@ impl Worker {
     ) -> i32 {
         if let Ok(events) = events.try_clone() {
             std::panic::set_hook(Box::new(move |panic| {
-                let _ = send(
-                    &mut &events,
-                    &Event::<()>::Refused(format!(
-                        "sbconform has a bug, or the port overwrote its memory: {panic}"
-                    )),
-                );
+                let _ = send(&mut &events, &Event::<()>::Panicked(format!("{PANICKED}: {panic}")));
             }));
         }
         let own_memory = (self.spec.max_memory / 2).clamp(32 * MIB, 192 * MIB) as usize;
