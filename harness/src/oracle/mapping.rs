@@ -139,6 +139,10 @@ impl Oracle<'_> {
         rights_clause: Clause,
         contents_clause: Clause,
     ) -> Judged {
+        if page.rights & (READ | WRITE) == WRITE && !self.observable().write_only {
+            self.leave_unchecked("write-only pages cannot be observed here, as under an emulator");
+            return Ok(());
+        }
         let (readable, writable) = page.access();
         // Reading may come with writing or executing.
         let read_is_right =

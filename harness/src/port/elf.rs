@@ -5,7 +5,9 @@ use object::{Architecture, Endianness, FileKind, Object, ObjectKind, ObjectSymbo
 use sha2::{Digest, Sha256};
 use std::collections::BTreeSet;
 use std::fmt::Write;
-use std::fs;
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 /// What a shared library's file says about itself.
@@ -33,7 +35,12 @@ pub fn inspect(path: &Path) -> Result<Facts, String> {
 }
 
 fn read(path: &Path) -> Result<Facts, String> {
-    let kind = fs::metadata(path).map_err(|error| format!("{error}; check the path"))?;
+    // qemu's -L redirects open but not stat. Without O_NONBLOCK a FIFO would never open.
+    let opened = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
+    let kind = opened.and_then(|file| file.metadata()).map_err(|error| match error.kind() {
+        ErrorKind::PermissionDenied => format!("{error}; check its permissions"),
+        _ => format!("{error}; check the path"),
+    })?;
     if !kind.is_file() {
         let what = if kind.is_dir() { "a folder" } else { "no regular file" };
         return Err(format!("it is {what}; give the path of a shared library (.so)"));

@@ -129,11 +129,30 @@ pub fn mappings() -> io::Result<Vec<(Range<usize>, bool)>> {
     Ok(String::from_utf8_lossy(&fs::read("/proc/self/maps")?).lines().filter_map(parse).collect())
 }
 
+/// How many bytes of a mapping are in memory, as far as the system will say.
+pub fn resident_in(mapping: Range<usize>) -> u64 {
+    let (page, mut flags, mut count) = (page_size(), [0_u8; 4096], 0);
+    // qemu reads the flags as a string, so the last one stays zero.
+    let stride = (flags.len() - 1) * page;
+    for start in mapping.clone().step_by(stride) {
+        let size = stride.min(mapping.end - start);
+        let start = ptr::with_exposed_provenance_mut(start);
+        // SAFETY: the kernel checks the range, and there is a flag for each of its pages.
+        if unsafe { libc::mincore(start, size, flags.as_mut_ptr()) } != 0 {
+            break;
+        }
+        count += flags[..size / page].iter().filter(|flag| *flag & 1 == 1).count();
+    }
+    count as u64 * page as u64
+}
+
 /// Which rights this machine lets us observe, found on mappings of our own.
 #[derive(Clone, Copy, Debug)]
 pub struct Observable {
     /// Whether [`access`] tells the truth.
     pub access: bool,
+    /// Whether it does on pages that were asked to be writable but not readable.
+    pub write_only: bool,
     /// Whether pages that were not asked to be executable show as such.
     pub exec: bool,
 }
@@ -151,6 +170,8 @@ impl Observable {
         };
         Observable {
             access: seen == [(false, false), (true, false), (true, true)],
+            write_only: Pages::new(page_size(), libc::PROT_WRITE)
+                .is_ok_and(|pages| access(pages.address).1),
             exec: own.len() == rights.len() && own.iter().all(plain),
         }
     }

@@ -1,10 +1,15 @@
 //! Forked children: starting, watching and ending them.
 
+use std::collections::BTreeMap;
+use std::env;
+use std::ffi::{CString, OsStr, OsString};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::ffi::OsStringExt;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
 use std::process::ExitStatus;
 use std::time::Duration;
 
@@ -133,6 +138,27 @@ fn set_handling(signals: &[i32], handling: libc::sighandler_t) {
         // SAFETY: the default and ignoring run no code of ours.
         unsafe { libc::signal(*signal, handling) };
     }
+}
+
+/// Replaces this process with `program` on the same arguments, with these variables set. It returns
+/// where that cannot be done. `Command::exec` would then hand the file to a shell.
+pub fn restart(program: &Path, variables: &[(&str, OsString)]) {
+    let mut environment: BTreeMap<_, _> = env::vars_os().collect();
+    environment.extend(variables.iter().map(|(name, value)| (name.into(), value.clone())));
+    let c_string = |text: OsString| CString::new(text.into_vec()).unwrap_or_default();
+    let entry = |(name, value)| c_string([name, value].join(OsStr::new("=")));
+    let (program, arguments, environment): (_, Vec<_>, Vec<_>) = (
+        c_string(program.into()),
+        env::args_os().map(c_string).collect(),
+        environment.into_iter().map(entry).collect(),
+    );
+    let list = |texts: &[CString]| -> Vec<_> {
+        texts.iter().map(|text| text.as_ptr()).chain([std::ptr::null()]).collect()
+    };
+    // SAFETY: both lists hold C strings that outlive the call, and end in NULL.
+    unsafe {
+        libc::execve(program.as_ptr(), list(&arguments).as_ptr(), list(&environment).as_ptr())
+    };
 }
 
 /// Waits until one of the descriptors has input or is closed, and tells which.

@@ -1,6 +1,7 @@
 //! Measures and limits the memory of a process.
 
 use super::pages::{self, Pages};
+use std::sync::OnceLock;
 use std::{fs, io};
 
 /// The memory that this process holds, in bytes.
@@ -15,8 +16,16 @@ pub struct Footprint {
 impl Footprint {
     /// Measures this process.
     pub fn now() -> io::Result<Footprint> {
-        // An emulator shows its guest's maps but its own statm, and statm's counts may lag.
-        let mapped = pages::mappings()?.iter().map(|(range, _)| range.len() as u64).sum();
+        static EMULATED: OnceLock<bool> = OnceLock::new();
+        let mappings = pages::mappings()?;
+        let mapped = mappings.iter().map(|(range, _)| range.len() as u64).sum();
+        // An emulator shows its guest's maps but its own statm. Its own memory grows with each
+        // thread and each address that the guest ever had, which would look like a leak.
+        if *EMULATED.get_or_init(|| statm("self", 0).is_ok_and(|all| all > mapped + (64 << 20))) {
+            let resident = mappings.into_iter().map(|(range, _)| pages::resident_in(range)).sum();
+            return Ok(Footprint { mapped, resident });
+        }
+        // statm's counts may lag.
         let exact = fs::read_to_string("/proc/self/smaps_rollup").ok().and_then(|text| {
             let line = text.lines().find(|line| line.starts_with("Anonymous:"))?;
             line.split_whitespace().nth(1)?.parse::<u64>().ok()

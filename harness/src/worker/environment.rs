@@ -1,10 +1,9 @@
 //! What some ports need of a process from its very start, which a worker gets by restarting itself.
 
 use crate::port::{self, PortSpec, elf};
+use crate::sys::process;
 use std::env;
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
 
 /// Set for a worker that is started from a test program, which is otherwise no worker.
 pub const MARKER: &str = "SBCONFORM_WORKER";
@@ -32,8 +31,11 @@ pub fn spec_before_restart() -> Option<PortSpec> {
     serde_json::from_str(&env::var(RESTARTED_WITH).ok()?).ok()
 }
 
-/// Checks the port's files, and replaces this process if the port needs another environment.
+/// Checks the port's files, and replaces this process, once, if the port needs another environment.
 pub fn restart_if_needed(spec: &PortSpec) -> Result<(), String> {
+    if spec_before_restart().is_some() {
+        return Ok(());
+    }
     let mut variables: Vec<_> = tunables().into_iter().collect();
     if let Some(runtime) = sanitizer_runtime(spec)? {
         variables.push(before_existing("LD_PRELOAD", runtime));
@@ -42,12 +44,9 @@ pub fn restart_if_needed(spec: &PortSpec) -> Result<(), String> {
     if let (false, Ok(program), Ok(spec)) =
         (variables.is_empty(), env::current_exe(), serde_json::to_string(spec))
     {
+        variables.push((RESTARTED_WITH, spec.into()));
         // An emulator may be unable to do this. Most ports load all the same.
-        let _ = Command::new(program)
-            .args(env::args_os().skip(1))
-            .envs(variables)
-            .env(RESTARTED_WITH, spec)
-            .exec();
+        process::restart(&program, &variables);
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ pub mod protocol;
 mod survey;
 mod watch;
 
-pub use environment::{MARKER, tunables};
+pub use environment::{MARKER, restart_if_needed, tunables};
 
 use crate::oracle::Journal;
 use crate::port::PortSpec;
@@ -61,7 +61,7 @@ fn converse() -> io::Result<()> {
         None => {
             writeln!(io::stdout(), "{GREETING}{VERSION}")?;
             let Some(Request::Open(spec)) = requests.next().transpose()? else { return Ok(()) };
-            if let Err(problem) = environment::restart_if_needed(&spec) {
+            if let Err(problem) = restart_if_needed(&spec) {
                 return reply(Reply::Refused(problem));
             }
             spec
