@@ -49,6 +49,16 @@ pub fn main() -> ExitCode {
     code.unwrap_or_else(|error| complain(&error))
 }
 
+/// The port that a library's name and the options of `replay` stand for.
+pub fn port_of(library: &std::ffi::OsStr, options: &str) -> Result<PortSpec> {
+    let options = shlex::split(options).context("the options have an open quote")?;
+    let words = ["sbconform".as_ref(), "replay".as_ref(), library].into_iter();
+    match Cli::try_parse_from(words.chain(options.iter().map(AsRef::as_ref)))?.command {
+        Some(Command::Replay(replay)) if replay.files.is_empty() => replay.common.spec(),
+        _ => bail!("the options hold a word that is no option"),
+    }
+}
+
 /// Prints why nothing could be judged. The text may hold a port's name or output.
 pub(crate) fn complain(error: &anyhow::Error) -> ExitCode {
     let lines: Vec<_> = format!("{error:#}")
@@ -193,21 +203,12 @@ fn diff(args: &Diff) -> Result<ExitCode> {
     let against: Vec<_> = args.against.iter().map(PathBuf::from).collect();
     let outputs = Outputs::of_run(&args.common, None, &against)?;
     let session = open(&args.common)?;
-    let mut spec = PortSpec {
-        library: args.against.clone(),
+    let against = args.against.clone().map(PortSpec::library);
+    let spec = PortSpec {
+        prefix: args.against_prefix.clone().unwrap_or_default(),
         max_memory: session.spec.max_memory,
-        ..PortSpec::reference()
+        ..against.unwrap_or_else(|| PortSpec::reference_for(session.profiles()))
     };
-    spec.prefix = args.against_prefix.clone().unwrap_or_default();
-    if args.against.is_none() {
-        // The reference stands in as the same Starboard version, which has no SbMemory from 16 on.
-        spec.starboard_version = session
-            .profiles()
-            .iter()
-            .find_map(|profile| profile.version)
-            .map(|version| version.clamp(9, 15));
-        spec.apis = session.apis();
-    }
     let other = Session::open(spec, session.settings.clone())?;
     let campaign = Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard };
     outputs.deliver_run(status::with_line(args.time, |progress| {

@@ -43,6 +43,11 @@ impl InProcess {
         })
     }
 
+    /// What is known of each API of the port.
+    pub fn profiles(&self) -> &[Profile] {
+        self.profiles
+    }
+
     /// Runs an input. An error describes a breach of a `must` clause.
     pub fn run(&mut self, input: &[u8]) -> Result<(), String> {
         let (index, steps) = program_of_input(self.profiles, input);

@@ -57,6 +57,17 @@ impl PortSpec {
         }
     }
 
+    /// The reference as a stand-in for a port: the same APIs, and the nearest Starboard version.
+    #[doc(hidden)]
+    pub fn reference_for(profiles: &[crate::api::Profile]) -> PortSpec {
+        let version = profiles.iter().find_map(|profile| profile.version);
+        PortSpec {
+            apis: profiles.iter().map(|profile| profile.api).collect(),
+            starboard_version: version.map(|version| version.clamp(9, 15)),
+            ..Self::reference()
+        }
+    }
+
     /// A library, by its path or its soname.
     pub fn library(library: impl Into<OsString>) -> PortSpec {
         PortSpec { library: Some(library.into()), ..Self::reference() }
