@@ -149,3 +149,26 @@ fn a_hang_is_a_failure() {
     ended.expect(1, "the port").unwrap();
     assert!(ended.message.contains("(malloc)") && ended.message.contains("hung"), "{ended:?}");
 }
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn a_32_bit_target_gets_whole_map_sizes_and_no_size_that_it_cannot_hold() {
+    let (folder, compiler) = (common::scratch(), COMPILERS[6]);
+    let port = folder.path().join("libport.so");
+    common::succeed(
+        std::process::Command::new(compiler[0])
+            .args(["-shared", "-fPIC", "-O1", "-pthread", "-DVARIANT=map_truncates_size", "-o"])
+            .args([&port, &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/zoo/starboard.c")]),
+    );
+    let wide = profiles(&tools::reference()).remove(0);
+    let (narrow, cases) = (Profile { word: 4, ..wide.clone() }, case::built_in().unwrap());
+    for (profile, id, code) in [
+        (&narrow, "map/beyond-the-address-space", 1),
+        (&narrow, "realloc/failure-keeps-block", 0),
+        (&wide, "free/null", 77),
+    ] {
+        let case = cases.iter().find(|case| case.id == id).unwrap();
+        let source = reproducer::of_case(profile, case).unwrap();
+        Reproducer::build(&source, compiler).unwrap().on(&port).expect(code, id).unwrap();
+    }
+}
