@@ -1,6 +1,6 @@
 //! The oracle makes each call of a program and judges it against every clause that applies.
 //!
-//! `executor` walks the steps, `model` is the shadow of what is live, and each other file holds
+//! `executor` and `dispatch` walk the steps, `model` is the shadow of what is live, and other files hold
 //! the checks of one group of clauses. A `must` clause is judged in every program. A `should`
 //! clause is judged only by the cases written for it, and in generated programs.
 
@@ -9,6 +9,7 @@ mod allocate;
 mod blocks;
 mod bytes;
 mod cycle;
+mod dispatch;
 mod executor;
 mod exhaust;
 mod heaps;
@@ -17,6 +18,9 @@ mod mapping;
 mod model;
 mod outcome;
 mod pages;
+mod protect;
+mod refusal;
+mod release;
 mod request;
 mod stack;
 mod threads;
