@@ -33,7 +33,7 @@ pub fn named_port() -> PortSpec {
     let library = env::var_os("SBCONFORM_LIB")
         .unwrap_or_else(|| refuse("set SBCONFORM_LIB to the port, such as ./libport.so"));
     cli::port_of(&library, &env::var("SBCONFORM_OPTIONS").unwrap_or_default())
-        .unwrap_or_else(|error| refuse(format!("SBCONFORM_OPTIONS: {error:#}")))
+        .unwrap_or_else(|error| refuse(format!("cannot use SBCONFORM_OPTIONS\n{error:#}")))
 }
 
 /// Prints a breach and aborts, which makes libFuzzer save the input.

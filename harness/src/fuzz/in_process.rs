@@ -76,7 +76,9 @@ impl InProcess {
                 diff::title(found.topic),
                 format!(
                     "`{}`: the port {ours}, the other {theirs}",
-                    program::lines(&steps[found.step..=found.step]).concat()
+                    program::lines(&steps[found.step..=found.step])
+                        .concat()
+                        .trim_start_matches("- ")
                 ),
             )
         };

@@ -85,8 +85,9 @@ pub fn prepare_for_port(output: BorrowedFd, keep_fault_handlers: bool) -> io::Re
         static stdout: *mut libc::FILE;
     }
     let nothing = File::open("/dev/null")?;
-    // A limit of one byte also stops a core dump that is piped to a program.
-    let no_core = libc::rlimit { rlim_cur: 1, rlim_max: 1 };
+    // A limit of one byte also stops a core dump that is piped to a program, but only 0 stops qemu's.
+    let bytes = (!super::usage::emulated()).into();
+    let no_core = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
     // SAFETY: the descriptors are open and the pointers are valid.
     unsafe {
         libc::setpgid(0, 0);
@@ -119,6 +120,8 @@ pub fn default_fault_handling() {
 
 /// Leaves Ctrl-C to the supervisor, and makes sure that children can be waited for.
 pub fn prepare_for_worker() {
+    // Each child inherits the answer.
+    super::usage::emulated();
     set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP], libc::SIG_IGN);
     set_handling(&[libc::SIGCHLD], libc::SIG_DFL);
 }

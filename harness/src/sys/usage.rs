@@ -1,6 +1,7 @@
 //! Measures and limits the memory of a process.
 
 use super::pages::{self, Pages};
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::{fs, io};
 
@@ -16,12 +17,11 @@ pub struct Footprint {
 impl Footprint {
     /// Measures this process.
     pub fn now() -> io::Result<Footprint> {
-        static EMULATED: OnceLock<bool> = OnceLock::new();
         let mappings = pages::mappings()?;
-        let mapped = mappings.iter().map(|(range, _)| range.len() as u64).sum();
-        // An emulator shows its guest's maps but its own statm. Its own memory grows with each
-        // thread and each address that the guest ever had, which would look like a leak.
-        if *EMULATED.get_or_init(|| statm("self", 0).is_ok_and(|all| all > mapped + (64 << 20))) {
+        let mapped = total(&mappings);
+        // An emulator's own memory grows with each thread and each address that its guest ever
+        // had, which would look like a leak.
+        if emulated() {
             let resident = mappings.into_iter().map(|(range, _)| pages::resident_in(range)).sum();
             return Ok(Footprint { mapped, resident });
         }
@@ -35,6 +35,20 @@ impl Footprint {
             resident: exact.map_or_else(|| resident("self"), |kib| Ok(kib * 1024))?,
         })
     }
+}
+
+fn total(mappings: &[(Range<usize>, bool)]) -> u64 {
+    mappings.iter().map(|(range, _)| range.len() as u64).sum()
+}
+
+/// Whether this process is the guest of an emulator, which shows the guest's maps but its own
+/// statm. The first answer is kept, and is best asked for before there are threads.
+pub fn emulated() -> bool {
+    static EMULATED: OnceLock<bool> = OnceLock::new();
+    *EMULATED.get_or_init(|| match (pages::mappings(), statm("self", 0)) {
+        (Ok(mappings), Ok(all)) => all > total(&mappings) + (64 << 20),
+        _ => false,
+    })
 }
 
 fn statm(process: &str, field: usize) -> io::Result<u64> {
