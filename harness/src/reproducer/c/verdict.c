@@ -54,8 +54,10 @@ static const char *unchecked;
 
 // What the last step gave: a number, or 0 and 1 for NULL and a pointer. A step on a handle that
 // holds nothing makes no call, and gives nothing.
-static __thread bool gave_something;
 static __thread long long gave;
+
+static __thread bool gave_something;
+
 static void give(long long value) { gave_something = true, gave = value; }
 
 static void begin_step(int at) {
