@@ -4,25 +4,14 @@ use crate::common;
 use crate::place::Place;
 use sbconform::Api;
 use sbconform_reports::Status;
-use std::fs::{self, File};
-use std::path::Path;
-use std::process::Command;
 
 /// The cases whose course depends on the Starboard version.
 const BY_VERSION: &str = "exports map.no-exec map.exec map.reserved tracker protect.applies";
 
 /// Builds a package of the reference, and puts its library in a new place.
 fn build(package: &str, library: &str, version: u32, features: &str) -> Place {
-    // The reference's own tests build here too, under this lock.
-    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("reference");
-    fs::create_dir_all(&target).unwrap();
-    let lock = File::create(target.join("tests.lock")).unwrap();
-    lock.lock().unwrap();
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "-p", package, "--features", features, "--target-dir"]).arg(&target);
-    common::succeed(cargo.env("SB_API_VERSION", version.to_string()));
     let place = Place::new();
-    fs::copy(target.join("debug").join(library), place.file("libport.so")).unwrap();
+    common::build_reference(package, library, version, features, &place.file("libport.so"));
     place
 }
 

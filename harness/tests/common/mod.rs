@@ -8,6 +8,7 @@ pub mod zoo;
 
 use sbconform_reports::Run;
 use std::ffi::OsStr;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -75,19 +76,20 @@ pub fn zoo_port(
 /// For a port that needs no flags.
 pub const NO_FLAGS: &[&str] = &[];
 
-/// Builds the reference's shared libraries, and gives the folder that holds `libsbreference.so`
-/// and `libsbreference_frame.so`.
-pub fn reference_folder() -> PathBuf {
+/// Builds a package of the reference, and copies its `library` to `copy`.
+pub fn build_reference(package: &str, library: &str, version: u32, features: &str, copy: &Path) {
+    // The reference's own tests build here too, under this lock.
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("reference");
-    let packages = ["-p", "sbconform-reference-shared", "-p", "sbconform-reference-frame"];
-    succeed(
-        Command::new(env!("CARGO"))
-            .args(["build", "--quiet"])
-            .args(packages)
-            .arg("--target-dir")
-            .arg(&target),
-    );
-    target.join("debug")
+    fs::create_dir_all(&target).unwrap();
+    let lock = File::create(target.join("tests.lock")).unwrap();
+    lock.lock().unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "-p", package, "--features", features, "--target-dir"]).arg(&target);
+    succeed(cargo.env("SB_API_VERSION", version.to_string()));
+    // Another test's process may have the last copy loaded.
+    let fresh = copy.with_extension("new");
+    fs::copy(target.join("debug").join(library), &fresh).unwrap();
+    fs::rename(fresh, copy).unwrap();
 }
 
 /// A session on a port, whose workers are the binary under test.

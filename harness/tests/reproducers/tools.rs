@@ -22,7 +22,16 @@ pub const COMPILERS: [&[&str]; 7] = [
     &["i686-linux-gnu-gcc", "-O2"],
 ];
 
-static REFERENCES: LazyLock<PathBuf> = LazyLock::new(common::reference_folder);
+static REFERENCES: LazyLock<PathBuf> = LazyLock::new(|| {
+    let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR"));
+    for (package, library) in [
+        ("sbconform-reference-shared", "libsbreference.so"),
+        ("sbconform-reference-frame", "libsbreference_frame.so"),
+    ] {
+        common::build_reference(package, library, 12, "", &folder.join(library));
+    }
+    folder
+});
 
 /// The reference's shared library.
 pub fn reference() -> PathBuf {

@@ -1,50 +1,31 @@
 //! The reproducers of the zoo's faults fail on their port, and pass on a conforming one.
 
 use crate::common;
+use crate::common::zoo::{Port, Zoo};
 use crate::tools::{self, Reproducer};
 use sbconform_reports::Failure;
-use serde::Deserialize;
 
-#[derive(Deserialize)]
-struct Zoo {
-    faulty: Vec<Fault>,
-}
-
-#[derive(Deserialize)]
-struct Fault {
-    source: String,
-    variant: String,
-    clause: String,
-    #[serde(default)]
-    cflags: Vec<String>,
-    #[serde(default)]
-    args: Vec<String>,
-    bits: Option<u32>,
-}
-
-fn faults() -> Vec<(String, Fault)> {
-    let zoo: Zoo = serde_yaml::from_str(include_str!("../zoo/zoo.yaml")).unwrap();
-    let here =
-        zoo.faulty.into_iter().filter(|fault| fault.bits.is_none_or(|bits| bits == usize::BITS));
-    here.map(|fault| (format!("{}/{}", fault.source, fault.variant), fault)).collect()
+fn faults() -> Vec<(String, Port)> {
+    let here = Zoo::read().faulty.into_iter().filter(Port::fits_here);
+    here.map(|fault| (fault.name(), fault)).collect()
 }
 
 /// Checks the first failure under the fault's clause. The cases on that clause are tried first.
-fn confirm(fault: &Fault) -> Result<(), String> {
+fn confirm(fault: &Port) -> Result<(), String> {
     let folder = common::scratch();
-    let port = common::zoo_port(folder.path(), &fault.source, &fault.variant, &fault.cflags);
+    let (port, clause) = (fault.build(folder.path()), fault.clause.unwrap());
     let find = |filters: &[String]| -> Option<Failure> {
-        let mut command = common::sbconform();
-        command.arg(&port).args(&fault.args).args(["--timeout", "2s", "--jobs", "1"]).args(filters);
+        let mut command = fault.check(&port);
+        command.args(["--timeout", "2s", "--jobs", "1"]).args(filters);
         let failures =
             common::run(&mut command).1.results.into_iter().flat_map(|result| result.failures);
-        failures.into_iter().find(|failure| failure.clause == fault.clause)
+        failures.into_iter().find(|failure| failure.clause == clause.id())
     };
     let cases = sbconform::case::built_in().unwrap();
     let api = fault.source.parse().unwrap();
     let on_clause = cases
         .iter()
-        .filter(|case| case.fits(api) && case.clause.id() == fault.clause)
+        .filter(|case| case.fits(api) && case.clause == clause)
         .map(|case| case.full_id(api));
     let failure =
         find(&on_clause.collect::<Vec<_>>()).or_else(|| find(&[])).ok_or("sbconform missed it")?;
