@@ -17,6 +17,18 @@ pub struct Call {
     size: usize,
 }
 
+impl Call {
+    fn bytes(&self) -> usize {
+        let has_factors = matches!(self.op, Op::Calloc | Op::ReallocArray);
+        self.size.saturating_mul(if has_factors { self.first } else { 1 })
+    }
+
+    /// Whether it asks for tens of megabytes or more, and may get them.
+    pub fn is_huge(&self) -> bool {
+        (24..40).contains(&self.bytes().max(1).ilog2())
+    }
+}
+
 /// Works out a flat program. It ends by freeing what is live, as the oracle does.
 pub fn compile(profile: &Profile, steps: &[Step]) -> Vec<Call> {
     let (mut names, mut calls) = (vec![Name::from("null").unwrap()], Vec::new());
@@ -86,8 +98,7 @@ impl Allocator {
                 continue;
             }
             count += 1;
-            let has_factors = matches!(call.op, Op::Calloc | Op::ReallocArray);
-            let size = call.size.saturating_mul(if has_factors { call.first } else { 1 });
+            let size = call.bytes();
             // SAFETY: generated programs are valid, and only live blocks' bytes are used.
             unsafe {
                 if touch {

@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 const PROGRAMS: u64 = 20_000;
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
 
 fn main() {
     let session = common::session(PortSpec::library("libc.so.6"));
@@ -25,32 +25,36 @@ fn main() {
     let programs: Vec<_> = (0..PROGRAMS)
         .map(|index| bare::compile(profile, &seeded(profile, Style::Flat, 0, index)))
         .collect();
-    let bare = |allocator: &Allocator, touch| {
-        programs.iter().map(|calls| allocator.run(calls, touch)).sum()
-    };
+    let bare =
+        |allocator: &Allocator| programs.iter().map(|calls| allocator.run(calls, true)).sum();
     let (glibc, mimalloc) = (load("libc.so.6"), load("libmimalloc.so.2"));
     let reference = Allocator::new(|name| sbconform_reference::symbol(name, 12).unwrap());
 
-    assert_eq!(
-        bare(&glibc, false),
-        checked(&session, Style::Flat, 1),
-        "both sides make the same calls"
-    );
+    assert_eq!(bare(&glibc), checked(&session, Style::Flat, 1), "both sides make the same calls");
     println!("{PROGRAMS} generated {} programs on glibc", Api::Malloc);
     let [bare_loop, one, two] =
-        best_rates([&|| bare(&glibc, true), &|| checked(&session, Style::Flat, 1), &|| {
+        best_rates([&|| bare(&glibc), &|| checked(&session, Style::Flat, 1), &|| {
             checked(&session, Style::Flat, 2)
         }]);
     println!("  bare loop          {bare_loop:>10.0} calls a second");
     println!("  checked, one job   {one:>10.0}  {:.2} of the bare loop", one / bare_loop);
     println!("  checked, two jobs  {two:>10.0}  {:.2} times one job", two / one);
 
+    // Its tight loops run for a set time on every core, so programs are what scales, and not calls.
     println!("With threads, cycles, exhaustion and crowds too, as `fuzz` runs them");
-    let [one, two] =
-        best_rates([&|| checked(&session, Style::Full, 1), &|| checked(&session, Style::Full, 2)]);
-    println!("  checked, one job   {one:>10.0} calls a second");
+    let programs_on = |jobs| {
+        checked(&session, Style::Full, jobs);
+        PROGRAMS
+    };
+    let [one, two] = best_rates([&|| programs_on(1), &|| programs_on(2)]);
+    println!("  checked, one job   {one:>10.0} programs a second");
     println!("  checked, two jobs  {two:>10.0}  {:.2} times one job", two / one);
 
+    // mimalloc clears and copies blocks of gigabytes, which would be all that is measured.
+    let usual: Vec<_> =
+        programs.iter().filter(|calls| !calls.iter().any(bare::Call::is_huge)).collect();
+    let bare =
+        |allocator: &Allocator, touch| usual.iter().map(|calls| allocator.run(calls, touch)).sum();
     for (touch, title) in [(false, "calls alone"), (true, "calls and bytes")] {
         let [glibc, mimalloc, reference] =
             best_rates([&|| bare(&glibc, touch), &|| bare(&mimalloc, touch), &|| {
@@ -75,10 +79,9 @@ fn load(name: &str) -> Allocator {
 /// Generates, runs and judges the programs in a campaign's batches, and gives the number of calls.
 fn checked(session: &Session, style: Style, jobs: usize) -> u64 {
     let (profile, next, calls) = (&session.profiles()[0], AtomicU64::new(0), AtomicU64::new(0));
-    let programs = if style == Style::Full { PROGRAMS / 4 } else { PROGRAMS };
     let work = || {
         let batches = std::iter::repeat_with(|| next.fetch_add(BATCH, Relaxed));
-        for first in batches.take_while(|first| *first < programs) {
+        for first in batches.take_while(|first| *first < PROGRAMS) {
             let job = session.job(
                 profile,
                 Source::Generated(style, profile.clone()),

@@ -17,7 +17,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 /// How many programs share a process, at most. A new one for each batch keeps memory flat.
-pub const BATCH: u64 = 200;
+pub const BATCH: u64 = 500;
 /// A batch that takes longer is cut short, so that a slow port still meets many kinds of program.
 const BATCH_TIME: Duration = Duration::from_secs(20);
 const SAVE_EVERY: Duration = Duration::from_secs(2);

@@ -93,7 +93,7 @@ impl Span {
         let differs = |offset: &usize| self.get(*offset) != pattern.byte(*offset);
         let (mut bytes, words) = split(range.clone());
         let mut values = pattern.words(words.start);
-        // No early exit, so that the loop is vectorised.
+        // No early exit, so that the loop has no branch for each word.
         let damage = words.fold(0, |damage, index| {
             // SAFETY: the word is in the span, and the read needs no alignment.
             damage
