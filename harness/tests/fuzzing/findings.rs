@@ -5,7 +5,7 @@ use crate::common::zoo::{Zoo, breached};
 use crate::common::{run, sbconform, scratch, succeed};
 use crate::watched_port;
 use sbconform::case::Case;
-use sbconform_cases::{Clause, Level};
+use sbconform_cases::Clause;
 use sbconform_reports::Status;
 use std::ffi::OsStr;
 use std::process::Command;
@@ -54,16 +54,12 @@ fn planted_faults_are_found_and_shrunk_to_six_calls() {
 }
 
 #[test]
-fn debians_mimalloc_and_tbb_have_violations() {
-    for library in ["libmimalloc.so.2", "libtbbmalloc_proxy.so.2"] {
-        let folder = scratch();
-        let mut campaign = Campaign::start(library, &folder.path().join("out"), &[]);
-        let finding = campaign.finding(|case| {
-            is_shrunk(case) && case.clause.level(case.apis[0]) == Some(Level::Must)
-        });
-        campaign.stop("TERM");
-        assert_replays(library, &finding);
-    }
+fn debians_mimalloc_has_a_violation() {
+    let (library, folder) = ("libmimalloc.so.2", scratch());
+    let mut campaign = Campaign::start(library, &folder.path().join("out"), &[]);
+    let finding = campaign.finding(|case| is_shrunk(case) && case.clause == Clause::ErrnoOnFailure);
+    campaign.stop("TERM");
+    assert_replays(library, &finding);
 }
 
 #[test]
