@@ -14,9 +14,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 const MOST_THREADS: u64 = 64;
-/// How many blocks a churning thread holds at once.
+/// How many blocks every other churning thread holds at once. The rest hold one, which keeps them
+/// in the port's fastest path, however small its cache is.
 const BATCH: usize = 6;
-/// A churning thread stops after this many batches once the least time is up, or at the most.
+/// Churning ends once each thread has done this many batches and the least time is up, or at the most.
 const BATCHES: u64 = 400;
 const CHURN_TIME: (Duration, Duration) = (Duration::from_millis(15), Duration::from_millis(250));
 const FORKS: u32 = 24;
@@ -123,13 +124,20 @@ impl Oracle<'_> {
     }
 
     /// Allocates a batch, and frees it but for one block, which goes to whoever comes next.
-    fn churn_once(&self, request: &Request, tag: u64, handover: &AtomicUsize) -> Judged {
+    fn churn_once(
+        &self,
+        request: &Request,
+        held: usize,
+        tag: u64,
+        handover: &AtomicUsize,
+    ) -> Judged {
         let head = 0..(request.bytes() as usize).min(32);
         let batch: [_; BATCH] = std::array::from_fn(|index| {
             let pattern = Pattern::Seeded(
                 (tag * BATCH as u64 + index as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93),
             );
-            self.allocate_unchecked(request)
+            (index < held)
+                .then(|| self.allocate_unchecked(request))?
                 .inspect(|span| span.fill(head.clone(), pattern))
                 .map(|span| (span, pattern))
         });
@@ -160,13 +168,13 @@ impl Oracle<'_> {
         handover: &AtomicUsize,
         done: impl Fn(u64) -> bool,
     ) -> Judged {
-        let mut batches = 0;
+        let (held, mut batches) = (if thread.is_multiple_of(2) { BATCH } else { 1 }, 0);
         while !done(batches) {
-            self.churn_once(request, batches * MOST_THREADS + thread, handover)?;
+            self.churn_once(request, held, batches * MOST_THREADS + thread, handover)?;
             batches += 1;
         }
         for function in [request.function, request.place.family.free(request.alignment.is_some())] {
-            self.journal.count_calls(function, batches * BATCH as u64);
+            self.journal.count_calls(function, batches * held as u64);
         }
         Ok(())
     }
@@ -181,14 +189,17 @@ impl Oracle<'_> {
     pub(super) fn churn(&self, request: &Request) -> Judged {
         let threads = self.prepare_churn(request)?;
         let (started, handover) = (Instant::now(), AtomicUsize::new(0));
+        let first_is_done = AtomicBool::new(false);
         self.journal.enter(Phase::Call, FreeReuse);
         self.on_threads(threads, &|thread, halt| {
             let time_is_up = |batches| {
-                started.elapsed() > if batches < BATCHES { CHURN_TIME.1 } else { CHURN_TIME.0 }
+                let enough = batches >= BATCHES && (thread == 0 || first_is_done.load(Relaxed));
+                started.elapsed() > if enough { CHURN_TIME.0 } else { CHURN_TIME.1 }
             };
             self.churn_until(request, thread, &handover, |batches| {
                 batches % 8 == 7 && (halt.load(Relaxed) || time_is_up(batches))
             })
+            .inspect(|()| first_is_done.store(true, Relaxed))
         })?;
         self.end_churn(request, handover);
         Ok(())
