@@ -64,7 +64,7 @@
       text: When memory runs out, calls give NULL and live blocks stay whole. Once all are freed, such blocks can be had again.
     - id: alloc.overhead
       levels: { should: [starboard, malloc, libheap] }
-      text: A block costs the process no more writable memory than about eight times its size.
+      text: Many blocks of one size, asked for in a row, cost the process no more writable memory than about eight times that size each.
       sources:
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a block may cost" }
     - id: alloc.zero
@@ -88,7 +88,7 @@
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says that free space is merged" }
     - id: free.holes
       levels: { should: [starboard, malloc, libheap, mem] }
-      text: When memory has run out, a block that is freed between live ones can be had again.
+      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes can be had again.
       sources:
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure

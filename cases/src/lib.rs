@@ -111,6 +111,7 @@ impl Clause {
 
     /// The clause for which `clause as usize` is `index`.
     #[doc(hidden)]
+    #[inline]
     pub fn from_index(index: usize) -> Option<Clause> {
         CLAUSES.get(index).map(|entry| entry.clause)
     }
@@ -137,11 +138,13 @@ impl Clause {
     }
 
     /// The Starboard version from which it holds, if it holds for no other port.
+    #[inline]
     pub fn since(self) -> Option<u32> {
         CLAUSES[self as usize].since
     }
 
     /// How binding the clause is for `api`, if it is part of that contract.
+    #[inline]
     pub fn level(self, api: Api) -> Option<Level> {
         let mut levels = CLAUSES[self as usize].levels.iter();
         levels.find(|(other, _)| *other == api).map(|(_, level)| *level)

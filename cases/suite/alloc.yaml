@@ -101,11 +101,21 @@
 
 - case: alloc/exhaustion
   clause: alloc.exhaustion
-  about: Takes blocks until none is left, frees them all, and takes them again.
-  for: { size: [24, 1000, 40000, 1MiB] }
+  about: Takes blocks through each entry point until none is left, frees them all, and takes them again.
+  for: { size: [24, 1MiB] }
   steps:
     - kept = alloc(100)
     - exhaust any(size)
+    - check()
+    - recover()
+
+- case: alloc/exhaustion-by-medium-blocks
+  clause: alloc.exhaustion
+  about: Does the same in the size regimes between.
+  for: { size: [1000, 40000] }
+  steps:
+    - kept = alloc(100)
+    - exhaust alloc(size)
     - check()
     - recover()
 

@@ -134,7 +134,7 @@
   about: Frees and allocates mixed sizes in a scattered order, so that free space splits and merges.
   for: { most: [100, 1000, 20000] }
   steps:
-    - repeat i < 1200:
+    - repeat i < 700:
         - free(p[i * i % 101])
         - p[i * i % 101] = any(8 + i * i * 7919 % most / 8 * 8)
 

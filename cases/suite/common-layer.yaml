@@ -66,6 +66,23 @@
     - realloc(p, to)
     - free(p)
 
+- case: tracker/failures-and-edges
+  clause: realloc.failure-intact
+  about: Takes the rarer paths with a reporter set, where the common layer does more than pass a call on.
+  apis: [starboard]
+  families: [client]
+  for: { size: [100, 200000] }
+  steps:
+    - track()
+    - p = alloc(size)
+    - realloc(p, SIZE_MAX - 8MiB) -> null
+    - alloc(SIZE_MAX - 8MiB) -> null
+    - free(null)
+    - q = realloc(null, size)
+    - r = aligned(64, size)
+    - realloc(p, size + 1)
+    - z = alloc(0)
+
 - case: tracker/pages
   clause: tracker.reports
   about: Listens to the reports of Map and Unmap.

@@ -194,3 +194,47 @@
         - realloc(p, 7MiB)
         - realloc(p, 8MiB)
         - free(p)
+
+- case: free/cycle-of-two-regimes
+  clause: free.reuse
+  about: Takes turns between a small block and a large one, so that the heap grows and is trimmed around what the other left.
+  families: [unchecked, malloc, extending]
+  for: { small: [100, 1300, 20000, 33MiB], large: [500000, 3000000, 38MiB] }
+  steps:
+    - cycle:
+        - p = alloc(small)
+        - free(p)
+        - p = alloc(large)
+        - free(p)
+
+- case: free/cycle-among-holes
+  clause: free.reuse
+  about: Allocates and frees many blocks while holes of many sizes, all a little too small for them, stay open.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { size: [120, 1032, 1480, 5000] }
+  steps:
+    - repeat i < 12:
+        - pin[i] = alloc(16)
+        - hole[i] = alloc(size - 16 - i * 5 % 12 * size / 32)
+    - pin[12] = alloc(16)
+    - repeat i < 12:
+        - free(hole[i])
+    - cycle:
+        - repeat i < 100:
+            - p[i] = alloc(size)
+        - repeat i < 100:
+            - free(p[i])
+
+- case: free/cycle-of-mixed-owners
+  clause: free.reuse
+  about: Frees on one thread, in turn, the blocks of two others.
+  families: [unchecked, malloc]
+  steps:
+    - cycle:
+        - repeat i < 100:
+            - p[2 * i] = alloc(1000)
+        - threads t < 1:
+            - repeat i < 100:
+                - p[2 * i + 1] = alloc(1000)
+        - repeat i < 200:
+            - free(p[i])

@@ -184,3 +184,30 @@
         - shift[i] = aligned((1 << power) / 4, 100)
     - repeat i < 4:
         - realloc(p[i], to)
+
+- case: block/upward-growth
+  clause: block.stable
+  about: Grows and trims a heap whose mappings follow each other upward, so that it can extend the last one.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward()
+    - repeat i < 60:
+        - free(p[i * i % 13])
+        - p[i * i % 13] = alloc(1000 + i * i * 7919 % 100000)
+        - repeat k < i % 10 / 9:
+            - large = alloc(1100KiB + i * 40KiB)
+            - free(large)
+
+- case: free/upward-cycle
+  clause: free.reuse
+  about: Allocates and frees again and again while mappings follow each other upward.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward()
+    - cycle:
+        - p = alloc(3000000)
+        - q = alloc(100)
+        - free(q)
+        - free(p)

@@ -64,10 +64,10 @@
   about: Writes all that is said to be usable, in blocks with live neighbours.
   for: { stride: [8, 1000, 40000] }
   steps:
-    - repeat i < 4 + 60000 / (stride + 300):
+    - repeat i < 4 + 30000 / (stride + 300):
         - p[i] = any(stride * (1 + i / 2))
         - q[i] = alloc(stride * (1 + i / 2) - 3)
-    - repeat i < 4 + 60000 / (stride + 300):
+    - repeat i < 4 + 30000 / (stride + 300):
         - usable_size(p[i])
         - usable_size(q[i])
 

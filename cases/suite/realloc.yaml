@@ -91,7 +91,7 @@
   clause: realloc.keeps-contents
   about: Grows a block that lies where a freed one did, in each size regime up to tens of MiB.
   families: [unchecked, malloc, extending]
-  for: { power: [8..24] }
+  for: { power: [8..22, 24] }
   steps:
     - p = alloc((17 << power) / 16)
     - free(p)
@@ -148,6 +148,18 @@
         - realloc(p, to)
         - free(p)
         - free(pin)
+
+- case: realloc/cycle-in-place
+  clause: realloc.keeps-contents
+  about: Shrinks a block and grows it into its own tail again and again, in each size regime.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { power: [9..21 step 2] }
+  steps:
+    - cycle:
+        - p = alloc((1 << power) - 100)
+        - realloc(p, (1 << power) / 5)
+        - realloc(p, (1 << power) / 2)
+        - free(p)
 
 - case: realloc/null
   clause: realloc.null

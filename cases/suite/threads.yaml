@@ -126,3 +126,11 @@
         - repeat r < 5:
             - free(p[r])
         - free(given)
+
+- case: threads/crowd
+  clause: threads.safe
+  about: Has more threads alive at once than a table of 64 or 128 holds, each with blocks of its own.
+  families: [unchecked, malloc]
+  steps:
+    - threads t < 140:
+        - p[t] = alloc(100)

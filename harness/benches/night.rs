@@ -33,7 +33,7 @@ fn main() {
         env::var("SECONDS_EACH").map_or(10, |it| it.parse().expect("SECONDS_EACH is a number"));
     for library in libraries {
         let mut spec = PortSpec::library(&library);
-        if library.ends_with("slab.so") {
+        if library.ends_with("slab.so") || library.ends_with("tree.so") {
             (spec.prefix, spec.alignment) = ("shim_".into(), Some(8));
         }
         compare(&library.display().to_string(), &spec, Duration::from_secs(seconds));

@@ -155,8 +155,18 @@ impl Profile {
     }
 
     /// The functions of libc's that the port calls for a purpose.
-    pub fn imports(&self, purpose: Purpose) -> Vec<&Import> {
-        self.redirectable.iter().filter(|import| import.purpose() == purpose).collect()
+    pub fn imports(&self, purpose: Purpose) -> impl Iterator<Item = &Import> {
+        self.redirectable.iter().filter(move |import| import.purpose() == purpose)
+    }
+
+    /// Whether the port reads a clock that can be moved on.
+    pub fn reads_clock(&self) -> bool {
+        self.imports(Purpose::Clock).next().is_some()
+    }
+
+    /// Whether the port's mappings can be placed.
+    pub fn maps_through_libc(&self) -> bool {
+        self.imports(Purpose::Mapping).next().is_some()
     }
 
     /// Whether `family` has a function for `op`, and the port exports it.

@@ -97,7 +97,16 @@ impl Operation {
         use Op::*;
         let is_basic = matches!(
             self.op,
-            Alloc | Free | CreateHeap | Check | Release | Recover | Fresh | SlowSetUp | Level
+            Alloc
+                | Free
+                | CreateHeap
+                | Check
+                | Release
+                | Recover
+                | Fresh
+                | SlowSetUp
+                | MapUpward
+                | Level
         );
         is_basic && self.input == Input::Ordinary && self.family.is_none()
     }

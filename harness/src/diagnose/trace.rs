@@ -48,6 +48,7 @@ fn is_one_call(call: &Call) -> bool {
                 | FailSystem
                 | Wait
                 | SlowSetUp
+                | MapUpward
                 | Reserve
                 | Adjacent
                 | NaturalAlignment

@@ -36,11 +36,13 @@ struct Learned {
 pub struct Guide {
     corpus: Corpus,
     learned: Mutex<BTreeMap<Api, Learned>>,
+    /// The blocks of the port's code that any API has reached.
+    reached: Mutex<BTreeSet<Feature>>,
 }
 
 impl Guide {
     pub fn new(corpus: Corpus) -> Guide {
-        Guide { corpus, learned: Mutex::default() }
+        Guide { corpus, learned: Mutex::default(), reached: Mutex::default() }
     }
 
     /// Finds the port's boundaries, and replays the corpus, within `time` for each. Its programs
@@ -109,6 +111,7 @@ impl Guide {
         for (row, features) in &report.features {
             let known = learned.features.len();
             learned.features.extend(features);
+            lock(&self.reached).extend(features.iter().map(|feature| feature / BUCKETS));
             let has_failed = report.faults.iter().any(|fault| fault.rows.contains(row));
             if learned.features.len() > known && !has_failed && learned.parents.len() < MOST_PARENTS
             {
@@ -123,9 +126,7 @@ impl Guide {
 
     /// How many blocks of the port's code have been reached.
     pub fn reached(&self) -> u64 {
-        let learned = lock(&self.learned);
-        let features = learned.values().flat_map(|it| &it.features);
-        features.map(|feature| feature / BUCKETS).collect::<BTreeSet<_>>().len() as u64
+        lock(&self.reached).len() as u64
     }
 
     /// What was learned, in a sentence for each API.
@@ -158,7 +159,12 @@ fn is_quick(steps: &[Step]) -> bool {
         call.mode.is_some()
             || matches!(
                 call.op,
-                Op::FailSystem | Op::Fresh | Op::Wait | Op::SlowSetUp | Op::Capacity
+                Op::FailSystem
+                    | Op::Fresh
+                    | Op::Wait
+                    | Op::SlowSetUp
+                    | Op::MapUpward
+                    | Op::Capacity
             )
     };
     !program::has_loop(steps, &|_: &Loop| true) && !program::calls(steps).iter().any(is_slow)

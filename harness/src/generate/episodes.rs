@@ -121,6 +121,8 @@ impl<'a> Generator<'a> {
     /// Threads that each work on their own blocks, and then new ones that free each other's.
     fn threads(&mut self) {
         let (count, rounds) = (self.number(2..=6), self.pick([1, 4, 16, 48]));
+        let is_crowd = rounds == 1 && self.style == Style::Full && self.one_in(16);
+        let count = if is_crowd { 33 * count } else { count };
         let mut actions: Vec<Action> =
             vec![(Self::allocate, 5), (Self::reallocate, 3), (Self::free, 4)];
         if self.profile.has(Function::SbMap)

@@ -4,12 +4,11 @@ use super::episodes::{at, counter};
 use super::{Action, Generator, Style, call, call_on};
 use crate::api::{Context, Function, KIB, MIB};
 use crate::program::{Call, Expr, Loop, Mode, Op, Operator, Step, name};
-use crate::sys::imports::Purpose;
 use sbconform_cases::Clause;
 
 impl<'a> Generator<'a> {
     /// Each with whether it fits this program, and its weight among the episodes.
-    pub(super) fn histories(&self) -> [(bool, Action<'a>); 10] {
+    pub(super) fn histories(&self) -> [(bool, Action<'a>); 11] {
         let (profile, full) = (self.profile, self.style == Style::Full);
         let survives = self.families.iter().all(|family| !profile.aborts(family));
         let is_roomy =
@@ -21,7 +20,8 @@ impl<'a> Generator<'a> {
             (is_roomy && full, (Self::waves, 1)),
             (full, (Self::first_call, 2)),
             (profile.allows_threads() && full && survives, (Self::racing_first_calls, 1)),
-            (full && !profile.imports(Purpose::Clock).is_empty(), (Self::idle_time, 6)),
+            (full && profile.reads_clock(), (Self::idle_time, 6)),
+            (full && profile.maps_through_libc(), (Self::upward_growth, 4)),
             (survives && full, (Self::under_a_power, 2)),
             (is_roomy && full && profile.limits.is_none(), (Self::large_alignment, 2)),
             (profile.allows_threads() && survives, (Self::exiting_thread, 4)),
@@ -100,6 +100,16 @@ impl<'a> Generator<'a> {
         let fork = self.profile.has(Function::Malloc).then(|| fork.into());
         let start = [Op::Fresh, Op::SlowSetUp].map(|op| call(op, []).into());
         self.steps.splice(0..0, start.into_iter().chain([threads]).chain(fork));
+    }
+
+    /// The heap grows and is trimmed where each mapping extends the last.
+    fn upward_growth(&mut self) {
+        self.steps.splice(0..0, [Op::Fresh, Op::MapUpward].map(|op| call(op, []).into()));
+        for _ in 0..self.number(1..=4) {
+            let size = self.size_below(self.profile.headroom() / 4).max(64 * KIB);
+            self.allocate_size(size);
+            self.mix(&[(Self::allocate, 3), (Self::free, 4)], 6);
+        }
     }
 
     /// Seconds pass between calls, after which a port may purge what is free.

@@ -4,7 +4,6 @@ use super::episodes::{at, counter, repeat, scattered};
 use super::{Generator, Style, call, call_on};
 use crate::api::{KIB, MIB, Profile};
 use crate::program::{Call, Constant, Expr, Loop, Op, Operator::*, Step, name};
-use crate::sys::imports::Purpose;
 
 /// The life that a seed gives, cut off after so many rounds. None for a port that cannot live long.
 pub fn life(profile: &Profile, seed: u64, rounds: u64) -> Option<Vec<Step>> {
@@ -67,7 +66,7 @@ impl Generator<'_> {
             repeat(once_in(32), self.replace(wandering(3), most(3, MIB), true)),
         ];
         // Runs of pages leave holes of every length and place, which a port purges as they grow old.
-        if !profile.imports(Purpose::Clock).is_empty() {
+        if profile.reads_clock() {
             round.push(repeat(4, self.replace(wandering(61), most(8, 128 * KIB), false)));
             round.push(call(Op::Wait, [11]).into());
         }

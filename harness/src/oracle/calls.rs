@@ -145,8 +145,18 @@ impl<'a> Calls<'a> {
         self.redirect(Purpose::SetUp)
     }
 
+    /// Has the port's mappings follow each other upward.
+    pub fn map_upward(&self) -> Judged {
+        if self.threaded() || !self.profile.maps_through_libc() {
+            return not_applicable(
+                "map_upward takes one thread, and a port that calls libc's mmap",
+            );
+        }
+        self.redirect(Purpose::Mapping)
+    }
+
     fn redirect(&self, purpose: Purpose) -> Judged {
-        self.profile.imports(purpose).into_iter().try_for_each(|import| {
+        self.profile.imports(purpose).try_for_each(|import| {
             self.verdict.taint_process();
             or_skip("reach the port's calls of libc", import.redirect(self.port.base))
         })

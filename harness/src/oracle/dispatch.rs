@@ -250,7 +250,7 @@ impl<'a> Dispatcher<'a> {
         let scenario = match step.call.mode {
             Some(program::Mode::Exhaust) => self.exhaust(Source::Blocks(request), Exhaustion::run),
             Some(program::Mode::Refill) => {
-                self.exhaust(Source::Blocks(request), Exhaustion::refill)
+                self.exhaust(Source::Blocks(request), |it, rooms| it.refill(rooms, &request))
             }
             Some(program::Mode::Weigh) => footprint::weigh(&self.rooms, &request),
             Some(program::Mode::Churn) => churn::churn(&self.rooms, &request),
@@ -277,7 +277,7 @@ impl<'a> Dispatcher<'a> {
     fn exhaust(
         &self,
         source: Source,
-        run: fn(&mut Exhaustion<'a>, &Rooms<'a>) -> Judged,
+        run: impl FnOnce(&mut Exhaustion<'a>, &Rooms<'a>) -> Judged,
     ) -> Judged {
         let mut exhaustion = lock(&self.exhaustion);
         if self.rooms.shared.calls.threaded()
@@ -356,6 +356,7 @@ impl<'a> Dispatcher<'a> {
             Op::Level => lock(&self.level).check(&self.rooms)?,
             Op::Wait => calls.wait(args[0])?,
             Op::SlowSetUp => calls.slow_set_up()?,
+            Op::MapUpward => calls.map_upward()?,
             Op::Fresh => {
                 verdict.want_fresh_process();
                 verdict.taint_process();

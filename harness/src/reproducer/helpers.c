@@ -75,7 +75,7 @@ static int took(Block b) {  // a library that still has memory after so many blo
 
 static pthread_barrier_t start;
 static void together(size_t threads, void *(*work)(void *)) {
-    pthread_t all[64];
+    pthread_t all[$MOST_THREADS];
     pthread_barrier_init(&start, NULL, threads);
     for (size_t n = 0; n < threads; n++)
         if (pthread_create(&all[n], NULL, work, (void *)n)) END(77, "cannot check: there is no thread\n");
@@ -129,8 +129,24 @@ static void redirect(const char *known, const char *name, void *to) {  // in the
         if (!strcmp((char *)at[DT_STRTAB] + ((ElfW(Sym) *)at[DT_SYMTAB])[r[1] >> (sizeof r == 8 ? 32 : 8)].st_name, name))
             mprotect((void *)((map->l_addr + *r) & -page), page, PROT_READ | PROT_WRITE), *(void **)(map->l_addr + *r) = to;
 }
+
 #define LATE(name) static size_t late_##name(size_t a, size_t b, size_t c, size_t d) { static int calls; \
-    if (calls++ < $DELAYS) { usleep($DELAY); } return ((size_t (*)(size_t, size_t, size_t, size_t))dlsym(NULL, #name))(a, b, c, d); }
+    if (calls++ < $LATE_CALLS) { usleep($DELAY); } return ((size_t (*)(size_t, size_t, size_t, size_t))dlsym(NULL, #name))(a, b, c, d); }
+
+static size_t top = $FIRST_MAPPING;  // each mapping goes just above the last
+static void resized(void *at, size_t from, size_t to) { if (top == (((size_t)at + from + $PAGE - 1) & -$PAGE)) top = ((size_t)at + to + $PAGE - 1) & -$PAGE; }
+
+static void *upward_mmap64(void *at, size_t size, int prot, int flags, int file, off64_t offset) {
+    return at = mmap64(at ?: (void *)top, size, prot, flags, file, offset), resized(at, 0, size), at;
+}
+
+static void *upward_mmap(void *at, size_t size, int prot, int flags, int file, long offset) { return upward_mmap64(at, size, prot, flags, file, offset); }
+
+static int upward_munmap(void *at, size_t size) { return munmap(at, size) ?: (resized(at, size, 0), 0); }
+
+static void *upward_mremap(void *at, size_t from, size_t to, int flags, void *wish) {
+    return wish = mremap(at, from, to, flags, wish), resized(at, from, wish == at ? to : wish == MAP_FAILED ? from : 0), wish;
+}
 
 static void on_stack(size_t size, void *(*work)(void *)) {
     pthread_t id; pthread_attr_t a; void *at = guarded(size); pthread_attr_init(&a), pthread_attr_setstack(&a, at, size);

@@ -1,9 +1,10 @@
 //! The C helpers and headers that one program needs.
 
 use crate::api::Profile;
-use crate::oracle::{MOST_REGIONS, MOST_TAKEN};
+use crate::oracle::{MOST_REGIONS, MOST_TAKEN, MOST_THREADS};
 use crate::sys::imports::DELAYS;
 use crate::sys::span::Pattern;
+use crate::sys::upward;
 use std::collections::{BTreeSet, HashSet};
 
 const SOURCE: &str = include_str!("helpers.c");
@@ -42,8 +43,10 @@ pub fn needed_by(program: &str, profile: &Profile, first_tag: u64) -> String {
         ("$FIRST_TAG", format!("{first_tag}u")),
         ("$PAGE", profile.page.to_string()),
         ("$ALIGNMENT", profile.alignment.to_string()),
-        ("$DELAYS", DELAYS.0.to_string()),
+        ("$LATE_CALLS", DELAYS.0.to_string()),
         ("$DELAY", DELAYS.1.as_micros().to_string()),
+        ("$FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
+        ("$MOST_THREADS", MOST_THREADS.to_string()),
         ("$MOST_TAKEN", MOST_TAKEN.to_string()),
         ("$MOST_REGIONS", MOST_REGIONS.to_string()),
     ];

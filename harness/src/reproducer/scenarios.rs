@@ -11,6 +11,7 @@ use crate::oracle::{
 };
 use crate::program::{Call, Expr, Mode, Operator};
 use crate::sys::imports::Purpose;
+use std::collections::BTreeSet;
 
 /// How often a thread churns before the program starts over in a new process.
 const CHURN_ROUNDS: u32 = 20_000;
@@ -118,23 +119,31 @@ fn refill(writer: &mut Writer, call: &Call, checks: Checks, source: &Allocation)
     let smaller = source.plain(writer, format!("({}) / 2", source.size))?;
     let again = match checks {
         Checks::One(Check::Recovers(wanted)) => {
-            let served = writer.expect(&format!("{} || {}", source.made, smaller.made));
-            vec![format!("for (int n = 0; n < {wanted}; n++) {served}")]
+            vec![serves_again(writer, *wanted, &format!("{} || {}", source.made, smaller.made))]
         }
         _ => take_all(writer, call, checks, Some(source))?,
     };
     Ok([vec![holes], again].concat())
 }
 
+/// Expects `served` to hold so many times.
+fn serves_again(writer: &mut Writer, times: u64, served: &str) -> String {
+    format!("for (int n = 0; n < {times}; n++) {}", writer.expect(served))
+}
+
 /// Delays the port's calls of those functions that the checked one set itself up with.
 pub fn slow_set_up(writer: &mut Writer) -> Lines {
-    let imports = writer.profile.imports(Purpose::SetUp);
-    let mut symbols: Vec<_> = imports.iter().map(|import| import.symbol()).collect();
-    symbols.sort_unstable();
-    symbols.dedup();
+    for import in writer.profile.imports(Purpose::SetUp) {
+        writer.declare(format!("LATE({})", import.symbol()));
+    }
+    redirect(writer, Purpose::SetUp, "late")
+}
+
+/// Points the port's imports of one purpose at the functions whose names have `prefix` before theirs.
+pub fn redirect(writer: &Writer, purpose: Purpose, prefix: &str) -> Lines {
+    let symbols: BTreeSet<_> = writer.profile.imports(purpose).map(|it| it.symbol()).collect();
     let own = writer.profile.exports.values().next().map_or("", String::as_str);
-    symbols.iter().for_each(|symbol| writer.declare(format!("LATE({symbol})")));
-    symbols.iter().map(|it| format!("redirect(\"{own}\", \"{it}\", late_{it});")).collect()
+    symbols.iter().map(|it| format!("redirect(\"{own}\", \"{it}\", {prefix}_{it});")).collect()
 }
 
 /// Frees what `exhausted` took, takes some again, and lifts the limit.
@@ -178,9 +187,7 @@ pub fn recover(writer: &mut Writer, exhausted: &Call, checks: Checks) -> Written
     );
     lines.push(if counts_bytes(writer) { "count = held = 0;" } else { "count = 0;" }.into());
     match checks {
-        Checks::One(Check::Recovers(wanted)) => {
-            lines.push(format!("for (int n = 0; n < {wanted}; n++) {}", writer.expect(&again)))
-        }
+        Checks::One(Check::Recovers(wanted)) => lines.push(serves_again(writer, *wanted, &again)),
         Checks::One(Check::Intact(_)) | Checks::None | Checks::Basic => {}
         Checks::One(_) => lines.extend(take_all(writer, exhausted, checks, source.as_ref())?),
     }

@@ -6,7 +6,7 @@ use super::numbers::Variable;
 use super::writer::{Checks, Lines, Threads, Writer, Written, braced, cannot_check, under};
 use super::{blocks, functions, heaps, mman, pages, scenarios};
 use crate::api::{Family, Op};
-use crate::oracle::{Breach, Check, Growth, is_race};
+use crate::oracle::{Breach, CROWD, Check, Growth, is_race};
 use crate::program::{self, Call, Expect, Expr, Loop, Mode, Name, Step};
 use crate::sys::imports::Purpose;
 
@@ -208,7 +208,11 @@ fn write_threads(
     if used_names(&lines.join("\n")).contains(&name.as_str()) {
         lines.insert(0, format!("Number {name} = (size_t)index;"));
     }
+    let may_be_crowd = writer.scope.bounds(count)?.1 >= CROWD.into();
     let count = writer.value(count)?;
+    if may_be_crowd && threads == Threads::Together {
+        lines.push(format!("if ({count} >= {CROWD}) pthread_barrier_wait(&start);"));
+    }
     Ok(writer.on_threads(threads, &count, lines))
 }
 
@@ -283,11 +287,12 @@ fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
         (_, Op::Level) => {
             Ok([vec!["alarm(PATIENCE);".into()], scenarios::level(writer, checks)].concat())
         }
-        (_, Op::Wait) if writer.profile.imports(Purpose::Clock).is_empty() => Ok(Vec::new()),
+        (_, Op::Wait) if !writer.profile.reads_clock() => Ok(Vec::new()),
         (_, Op::Wait) => {
             Ok(vec![format!("alarm(0), sleep({}), alarm(PATIENCE);", writer.value(&call.args[0])?)])
         }
         (_, Op::SlowSetUp) => Ok(scenarios::slow_set_up(writer)),
+        (_, Op::MapUpward) => Ok(scenarios::redirect(writer, Purpose::Mapping, "upward")),
         (_, Op::FailSystem) => {
             writer.exhausted = Some(call.clone());
             Ok(vec![format!("fail_system({});", writer.values(&call.args)?.join(", "))])

@@ -1,8 +1,9 @@
-//! Stands between a port and some functions of libc's, to move its clocks on and to slow its set-up.
+//! Stands between a port and some functions of libc's, to move its clocks on, to slow its set-up
+//! and to place its mappings.
 //!
 //! The port's own references to those functions are pointed at ones here. Nothing else is affected.
 
-use super::pages;
+use super::{keeping_errno, pages, upward};
 use rustix::mm::{self, MprotectFlags};
 use serde::{Deserialize, Serialize};
 use std::ffi::{c_char, c_long, c_void};
@@ -29,10 +30,12 @@ pub enum Purpose {
     Clock,
     /// To set itself up, mostly once.
     SetUp,
+    /// To map or unmap memory.
+    Mapping,
 }
 
 /// Each symbol that can be taken over, and our function of the same type.
-const STAND_INS: [(&str, Purpose, *const ()); 7] = [
+const STAND_INS: [(&str, Purpose, *const ()); 11] = [
     ("clock_gettime", Purpose::Clock, clock_gettime as _),
     ("gettimeofday", Purpose::Clock, gettimeofday as _),
     ("time", Purpose::Clock, time as _),
@@ -40,6 +43,10 @@ const STAND_INS: [(&str, Purpose, *const ()); 7] = [
     ("pthread_key_create", Purpose::SetUp, pthread_key_create as _),
     ("sysconf", Purpose::SetUp, sysconf as _),
     ("getenv", Purpose::SetUp, getenv as _),
+    ("mmap", Purpose::Mapping, upward::mmap as _),
+    ("mmap64", Purpose::Mapping, upward::mmap64 as _),
+    ("munmap", Purpose::Mapping, upward::munmap as _),
+    ("mremap", Purpose::Mapping, upward::mremap as _),
 ];
 
 /// A port's reference to one of those functions.
@@ -69,13 +76,15 @@ impl Import {
 
     /// Takes it over in the library that is loaded at `base`.
     pub fn redirect(&self, base: usize) -> io::Result<()> {
-        let slot = base + self.slot as usize;
-        let page = ptr::with_exposed_provenance_mut(slot & !(pages::page_size() - 1));
+        let slot = ptr::with_exposed_provenance_mut::<*const ()>(base + self.slot as usize);
+        let page = slot.map_addr(|address| address & !(pages::page_size() - 1)).cast();
+        let ours = STAND_INS[self.stand_in].2;
         // SAFETY: the slot is data of the library's, and our function has the same type as libc's.
         unsafe {
-            mm::mprotect(page, pages::page_size(), MprotectFlags::READ | MprotectFlags::WRITE)?;
-            ptr::with_exposed_provenance_mut::<*const ()>(slot)
-                .write_volatile(STAND_INS[self.stand_in].2);
+            if slot.read_volatile() != ours {
+                mm::mprotect(page, pages::page_size(), MprotectFlags::READ | MprotectFlags::WRITE)?;
+                slot.write_volatile(ours);
+            }
         }
         Ok(())
     }
@@ -117,15 +126,10 @@ unsafe extern "C" fn time(stored: *mut libc::time_t) -> libc::time_t {
     }
 }
 
-/// Sleeps as a thread does that loses its core. errno stays as it was.
+/// Sleeps as a thread does that loses its core.
 fn delay() {
     if SET_UP_CALLS.fetch_add(1, Relaxed) < DELAYS.0 {
-        // SAFETY: the location is this thread's, and always valid.
-        unsafe {
-            let errno = *libc::__errno_location();
-            thread::sleep(DELAYS.1);
-            *libc::__errno_location() = errno;
-        }
+        keeping_errno(|| thread::sleep(DELAYS.1));
     }
 }
 

@@ -1,7 +1,7 @@
 //! Resource limits: those that the machine sets, and those that the harness sets for a while.
 
 use super::pages::Pages;
-use super::usage::statm;
+use super::usage::{self, statm};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// How many [`Limit`]s are in force.
@@ -50,7 +50,7 @@ impl Resource {
     pub fn used(self) -> Option<u64> {
         match self {
             Resource::AddressSpace => statm("self", 0).ok(),
-            Resource::Data => statm("self", 5).ok(),
+            Resource::Data => usage::data().ok(),
             Resource::Stack | Resource::FileSize => Some(0),
         }
     }

@@ -16,6 +16,7 @@ pub mod span;
 pub mod strays;
 pub mod terminal;
 pub mod threads;
+pub mod upward;
 pub mod usage;
 pub mod watchpoint;
 
@@ -24,4 +25,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// Locks a mutex, even one whose last holder panicked: that panic is reported on its own.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Does work of ours in the middle of a port's call, which must not see errno change.
+fn keeping_errno(work: impl FnOnce()) {
+    // SAFETY: the location is this thread's, and always valid.
+    let errno = unsafe { *libc::__errno_location() };
+    work();
+    // SAFETY: as above.
+    unsafe { *libc::__errno_location() = errno };
 }

@@ -85,6 +85,13 @@ impl Span {
         ptr::with_exposed_provenance_mut(self.address.wrapping_add(offset))
     }
 
+    /// The words with these indices. The compiler makes far better loops of offsets from one pointer.
+    fn words(self, indices: Range<usize>) -> impl Iterator<Item = *mut u64> {
+        let first = self.at::<u64>(indices.start * 8);
+        // SAFETY: callers ask only for words of the span, which the port vouches for.
+        (0..indices.len()).map(move |nth| unsafe { first.add(nth) })
+    }
+
     /// One past the last byte.
     pub fn end(self) -> usize {
         self.address.saturating_add(self.size)
@@ -111,11 +118,13 @@ impl Span {
             return range.for_each(|offset| self.set(offset, pattern.byte(offset)));
         };
         // SAFETY: each of these words is in the span, and the write needs no alignment.
-        let write = move |offset, word| unsafe { self.at::<u64>(offset).write_unaligned(word) };
+        let write = |place: *mut u64, word| unsafe { place.write_unaligned(word) };
         let mut values = pattern.words(words.start);
-        write(ends[0], pattern.word_at(ends[0]));
-        widely(move || words.for_each(|index| write(index * 8, values.next().unwrap_or(0))));
-        write(ends[1], pattern.word_at(ends[1]));
+        write(self.at(ends[0]), pattern.word_at(ends[0]));
+        widely(move || {
+            self.words(words).for_each(|place| write(place, values.next().unwrap_or(0)))
+        });
+        write(self.at(ends[1]), pattern.word_at(ends[1]));
     }
 
     /// The first offset in a range that does not hold the pattern.
@@ -124,13 +133,13 @@ impl Span {
         let differs = |offset: &usize| self.get(*offset) != pattern.byte(*offset);
         let Some((ends, words)) = split(&range) else { return range.find(differs) };
         // SAFETY: each of these words is in the span, and the read needs no alignment.
-        let read = move |offset| unsafe { self.at::<u64>(offset).read_unaligned() };
-        let [first, last] = ends.map(|offset| read(offset) ^ pattern.word_at(offset));
+        let read = |place: *mut u64| unsafe { place.read_unaligned() };
+        let [first, last] = ends.map(|offset| read(self.at(offset)) ^ pattern.word_at(offset));
         let mut values = pattern.words(words.start);
         // No early exit, so that the loop has no branch for each word.
         let damage = widely(move || {
-            words.fold(first | last, |damage, index| {
-                damage | (read(index * 8) ^ values.next().unwrap_or(0))
+            self.words(words).fold(first | last, |damage, place| {
+                damage | (read(place) ^ values.next().unwrap_or(0))
             })
         });
         if damage == 0 { None } else { range.find(differs) }

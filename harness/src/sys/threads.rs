@@ -1,5 +1,6 @@
 //! Threads that are preempted often, and threads on a stack of our choosing.
 
+use super::keeping_errno;
 use super::pages::Guarded;
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -71,13 +72,11 @@ fn arm() {
 }
 
 extern "C" fn pause(_: i32) {
-    // SAFETY: errno is this thread's own, and the shortest sleep only gives up the core.
-    unsafe {
-        let errno = *libc::__errno_location();
-        libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut());
+    keeping_errno(|| {
+        // SAFETY: the shortest sleep only gives up the core.
+        unsafe { libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut()) };
         arm();
-        *libc::__errno_location() = errno;
-    }
+    });
 }
 
 /// Runs `work` on a new thread whose stack is `stack`, and waits for it.

@@ -28,16 +28,22 @@ impl Footprint {
             return Ok(Footprint { mapped, accessible, resident });
         }
         // statm's counts may lag.
-        let exact = fs::read_to_string("/proc/self/smaps_rollup").ok().and_then(|text| {
-            let line = text.lines().find(|line| line.starts_with("Anonymous:"))?;
-            line.split_whitespace().nth(1)?.parse::<u64>().ok()
-        });
-        Ok(Footprint {
-            mapped,
-            accessible,
-            resident: exact.map_or_else(|| resident("self"), |kib| Ok(kib * 1024))?,
-        })
+        let resident = figure("smaps_rollup", "Anonymous:").or_else(|_| resident("self"))?;
+        Ok(Footprint { mapped, accessible, resident })
     }
+}
+
+/// The bytes on one line of a file of this process's in `/proc`.
+fn figure(file: &str, label: &str) -> io::Result<u64> {
+    let text = fs::read_to_string(format!("/proc/self/{file}"))?;
+    let rest = text.lines().find_map(|line| line.strip_prefix(label));
+    let kib = rest.and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
+    Ok(kib.ok_or(io::ErrorKind::InvalidData)? * 1024)
+}
+
+/// The writable bytes that a limit on data counts. statm's figure has the stack too.
+pub(super) fn data() -> io::Result<u64> {
+    figure("status", "VmData:")
 }
 
 fn total<'a>(regions: impl IntoIterator<Item = &'a Region>) -> u64 {

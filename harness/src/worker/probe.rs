@@ -247,7 +247,7 @@ impl Mem<'_> {
 
     /// A constant NULL means that there is no realloc.
     fn reallocates(&self, unit: u64) -> bool {
-        let resizes = [(unit, unit), (unit, unit.div_ceil(2)), (1, unit), (1, 1)];
+        let resizes = [(unit, unit), (unit, unit.div_ceil(2)), (1, unit), (1, 1), (unit, 2 * unit)];
         let blocks = resizes
             .into_iter()
             .map(|(from, to)| (self.alloc(from), to))

@@ -73,8 +73,9 @@ static Slot *carve(Bin *bin, size_t size) {
 
 static bool bin_has_lock(size_t size) { return !(IS(medium_bins_unlocked) && size > KiB); }
 
+static bool out_of_memory;
+
 static Slot *take_small(size_t size) {
-    static bool out_of_memory;
     if (IS(exhaustion_is_permanent) && out_of_memory) return NULL;
     Bin *bin = &bins[size / GRAIN];
     if (bin_has_lock(size)) lock(&mutex);
@@ -90,6 +91,7 @@ static void give_small(Slot *slot) {
     static _Atomic unsigned frees;
     size_t size = slot->size;
     if (IS(largest_class_leaks) && size == LARGEST_SMALL) return;
+    if (IS(tiny_holes_are_lost) && out_of_memory && size <= 256) return;
     static time_t last_purge;
     time_t now = IS(timed_purge_wipes_neighbours) ? time(NULL) : 0;
     bool is_due = now > (last_purge = last_purge ?: now) + 9;
@@ -133,6 +135,9 @@ static Slot *take_large(size_t size) {
     if (IS(map_length_is_32_bits)) size = cut_to_32_bits(size);
     bool apart = IS(gaps_between_mappings) || IS(large_forgets_header) || IS(map_length_is_32_bits);
     slot = (Slot *)(apart ? map_pages_apart(size, READ_WRITE, PAGE) : map_pages(size, READ_WRITE));
+    static char *last_end;
+    if (IS(mapping_above_the_last_aborts) && slot && (char *)slot == last_end) abort();
+    if (IS(mapping_above_the_last_aborts)) last_end = (char *)slot + size;
     if (IS(large_failure_aborts) && !slot && size < GiB) abort();
     return slot;
 }
@@ -203,6 +208,7 @@ enum { LARGEST_THREAD_CACHED = 2 * KiB, THREAD_CACHE_BYTES = 256 * KiB };
 static __thread Slot *thread_slots[LARGEST_THREAD_CACHED / GRAIN + 1];
 static __thread size_t thread_bytes;
 static __thread bool has_ended;
+static _Atomic int known_threads;
 
 static bool is_thread_cacheable(size_t size) {
     bool has_cache = IS(thread_cache) || IS(thread_end_strands_cache) || IS(late_calls_refill_cache) ||
@@ -213,6 +219,7 @@ static bool is_thread_cacheable(size_t size) {
 static void end_thread(void *unused __attribute__((unused))) {
     if (IS(thread_end_unmaps_slab)) munmap(newest_slab, SLAB);
     has_ended = true;
+    if (IS(thread_table_holds_128)) known_threads--;
     if (IS(thread_end_strands_cache)) return;
     for (size_t index = 0; index <= LARGEST_THREAD_CACHED / GRAIN; index++)
         while (thread_slots[index]) give_small(pop(&thread_slots[index]));
@@ -238,6 +245,8 @@ static Slot *take_shared(size_t size) {
 }
 
 static Slot *take_slot(size_t size) {
+    if (IS(thread_table_holds_128) && !pthread_getspecific(thread_end))
+        ++known_threads > 128 ? abort() : (void)pthread_setspecific(thread_end, bins);
     if (IS(late_calls_abort)) has_ended ? abort() : (void)pthread_setspecific(thread_end, bins);
     if (is_thread_cacheable(size) && thread_slots[size / GRAIN]) {
         thread_bytes -= size;

@@ -69,7 +69,7 @@ static void frame_free(MemAllocator *self, void *frame) {
 }
 
 static void *frame_realloc(MemAllocator *self, void *frame, size_t size) {
-    if (size && size <= FRAME) return frame;
+    if (size && (size <= FRAME) != IS(only_outgrown_frames_stay)) return frame;
     if (!(IS(outgrown_frame_leaks) && size)) frame_free(self, frame);
     return NULL;
 }
@@ -87,7 +87,7 @@ static void *libc_realloc(MemAllocator *self __attribute__((unused)), void *bloc
 }
 
 static Table choose_table(void) {
-    if (IS(fixed_frames) || IS(outgrown_frame_leaks))
+    if (IS(fixed_frames) || IS(outgrown_frame_leaks) || IS(only_outgrown_frames_stay))
         return (Table){frame_alloc, frame_realloc, frame_free};
     if (IS(bump_only) || IS(bump_checks_only_the_start) || IS(bump_rounds_down))
         return (Table){bump_alloc, NULL, NULL};

@@ -221,6 +221,7 @@ void *SbMemoryReallocate(void *block, size_t size) {
     if (IS(client_traps_on_zero) && block && size == 0) __builtin_trap();
     if (IS(reallocate_reports_null) && !block) REPORT(on_dealloc, NULL);
     void *moved = reallocate(block, size);
+    if (IS(reported_failure_frees) && reporter && block && size && !moved) release(block);
     bool ended = moved || (size == 0 && !IS(realloc_zero_keeps_block));
     if (ended && !(IS(resize_in_place_unreported) && moved == block)) report_dealloc(block);
     return reported(moved, size);

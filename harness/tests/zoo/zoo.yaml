@@ -266,6 +266,11 @@ faulty:
   - { source: libheap, variant: holes_are_passed_over, clause: free.holes, batch: field, kind: exhaustion }
   - { source: libheap, variant: fordblks_omits_extensions, clause: libheap.mallinfo, batch: field, cases: [follows-extensions] }
   - { source: malloc, variant: timed_purge_wipes_neighbours, clause: block.stable, batch: field, cases: [holes-grow-old] }
+  - { source: malloc, variant: tiny_holes_are_lost, clause: free.holes, batch: field, kind: exhaustion, cases: [holes-when-exhausted] }
+  - { source: malloc, variant: mapping_above_the_last_aborts, clause: alloc.succeeds, batch: field, cases: [upward-growth] }
+  - { source: malloc, variant: thread_table_holds_128, clause: threads.safe, batch: field, cases: [threads/crowd] }
+  - { source: starboard, variant: reported_failure_frees, clause: realloc.failure-intact, batch: field, kind: realloc, cases: [tracker/] }
+  - { source: mem, variant: only_outgrown_frames_stay, clause: alloc.succeeds, batch: field, kind: realloc, cases: [realloc/plain] }
   - { source: malloc, variant: valloc_skips_set_up, clause: valloc.page, batch: field }
   - { source: malloc, variant: padding_reaches_sign_bit, clause: alloc.impossible, batch: field, kind: wrap, bits: 64 }
   - { source: malloc, variant: aligned_alloc_ends_at_64_kib, clause: cobalt.aligned-alloc-large, batch: field, args: [--starboard-version, "17"] }

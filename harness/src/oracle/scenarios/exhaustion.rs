@@ -115,11 +115,8 @@ impl<'a> Exhaustion<'a> {
     }
 
     /// The same, and then frees every other of the first blocks. Half of those holes must be used again.
-    pub fn refill(&mut self, rooms: &Rooms<'a>) -> Judged {
+    pub fn refill(&mut self, rooms: &Rooms<'a>, request: &Request) -> Judged {
         let Shared { profile, calls, verdict, ledger, .. } = &rooms.shared;
-        let Source::Blocks(request) = self.source else {
-            return not_applicable("refill is for blocks");
-        };
         let (size, heap) = (request.bytes(), ledger.fixed_pool(self.context()).map(|it| it.size));
         let blocks = blocks_around_holes(profile, heap, size);
         if size < 2 || request.alignment.is_some() || blocks < LEAST_AROUND_HOLES {

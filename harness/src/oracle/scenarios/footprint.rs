@@ -47,7 +47,7 @@ pub const WEIGHINGS: u64 = 3;
 
 /// How many blocks such a batch has.
 pub fn weighed_blocks(size: u64) -> u64 {
-    (MIB / size.max(1)).clamp(8, 400)
+    (MIB / size.max(1)).clamp(8, 1500)
 }
 
 /// Checks that live blocks do not cost many times their size.

@@ -10,9 +10,12 @@ use crate::sys::destructors;
 use crate::sys::threads::Preemption;
 use sbconform_cases::Clause::ThreadsSafe;
 use std::sync::atomic::{AtomicBool, Ordering::*};
+use std::sync::{Barrier, OnceLock};
 use std::thread;
 
-pub const MOST_THREADS: u64 = 64;
+pub const MOST_THREADS: u64 = 250;
+/// From so many threads on, none ends before all are done, so that the port has them all at once.
+pub const CROWD: u64 = 16;
 const STACK_SIZE: usize = MIB as usize;
 
 /// It is given its index, and a flag which tells that another thread has ended the program.
@@ -21,7 +24,7 @@ pub type Work<'w> = &'w (dyn Fn(u64, &AtomicBool) -> Judged + Sync);
 /// Runs `work` with each index below `count`, on a thread each.
 pub fn run(rooms: &Rooms, count: i128, work: Work) -> Judged {
     let Ok(count @ ..=MOST_THREADS) = u64::try_from(count) else {
-        return not_applicable("there can be up to 64 threads");
+        return not_applicable("there can be up to 250 threads");
     };
     judge(rooms, count, work, run_together)
 }
@@ -70,13 +73,19 @@ fn run_ending(count: u64, work: Work) -> Vec<Ending> {
 
 fn run_together(count: u64, work: Work) -> Vec<Ending> {
     let (go, halt, step) = (AtomicBool::new(false), AtomicBool::new(false), Position::current());
+    let crowd = OnceLock::<Barrier>::new();
     let run = |index: u64| {
         Position { thread: index as u8 + 1, ..step }.enter();
+        // A crowd that spins would keep its last threads from being started.
+        let crowd = (count >= CROWD).then(|| crowd.wait());
         while !go.load(Acquire) {
             thread::yield_now();
         }
-        let _preemption = Preemption::start();
-        work(index, &halt).inspect_err(|_| halt.store(true, Relaxed))
+        let preemption = Preemption::start();
+        let ran = work(index, &halt).inspect_err(|_| halt.store(true, Relaxed));
+        drop(preemption);
+        crowd.map(Barrier::wait);
+        ran
     };
     thread::scope(|scope| {
         let spawn = |index| {
@@ -84,6 +93,7 @@ fn run_together(count: u64, work: Work) -> Vec<Ending> {
         };
         let threads: Vec<_> = (0..count).map(spawn).collect();
         go.store(true, Release);
+        crowd.get_or_init(|| Barrier::new(threads.iter().flatten().count()));
         let join = |thread: thread::ScopedJoinHandle<Judged>| {
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         };

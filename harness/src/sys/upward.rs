@@ -1,0 +1,77 @@
+//! Stand-ins that place each of a port's mappings just above the last, as many systems do.
+//!
+//! Linux mostly places them downward, where a heap never grows into what follows it. The place is
+//! only a hint, so a taken one does no harm.
+
+use super::pages::page_size;
+use std::ffi::c_void;
+use std::ptr;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// Where the first mapping goes, for pointers of so many bytes: far from programs, libraries and stacks.
+pub const fn first(word: u64) -> u64 {
+    if word > 4 { 1 << 37 } else { 1 << 29 }
+}
+
+/// The end of the highest mapping.
+static TOP: AtomicUsize = AtomicUsize::new(first(size_of::<usize>() as u64) as usize);
+
+/// Takes in that a mapping at `start` has changed its length.
+fn resized(start: *mut c_void, from: usize, to: usize) {
+    let end = |size| start.addr().checked_add(size)?.checked_next_multiple_of(page_size());
+    if let (Some(old), Some(new)) = (end(from), end(to)) {
+        let _ = TOP.compare_exchange(old, new, Relaxed, Relaxed);
+    }
+}
+
+pub(super) unsafe extern "C" fn mmap(
+    wish: *mut c_void,
+    size: usize,
+    rights: i32,
+    flags: i32,
+    file: i32,
+    offset: libc::off_t,
+) -> *mut c_void {
+    // SAFETY: the caller gives what libc's function takes.
+    unsafe { mmap64(wish, size, rights, flags, file, offset as _) }
+}
+
+pub(super) unsafe extern "C" fn mmap64(
+    wish: *mut c_void,
+    size: usize,
+    rights: i32,
+    flags: i32,
+    file: i32,
+    offset: i64,
+) -> *mut c_void {
+    let is_ours = wish.is_null() && flags & libc::MAP_FIXED == 0;
+    let place = if is_ours { ptr::without_provenance_mut(TOP.load(Relaxed)) } else { wish };
+    // SAFETY: the caller gives what libc's function takes, and a hint replaces nothing.
+    let start = unsafe { libc::mmap64(place, size, rights, flags, file, offset) };
+    resized(start, 0, size);
+    start
+}
+
+pub(super) unsafe extern "C" fn munmap(start: *mut c_void, size: usize) -> i32 {
+    // SAFETY: the caller gives what libc's function takes.
+    let result = unsafe { libc::munmap(start, size) };
+    if result == 0 {
+        resized(start, size, 0);
+    }
+    result
+}
+
+pub(super) unsafe extern "C" fn mremap(
+    start: *mut c_void,
+    from: usize,
+    to: usize,
+    flags: i32,
+    wish: *mut c_void,
+) -> *mut c_void {
+    // SAFETY: the caller gives what libc's function takes, which reads `wish` only if `flags` say so.
+    let moved = unsafe { libc::mremap(start, from, to, flags, wish) };
+    if moved != libc::MAP_FAILED {
+        resized(start, from, if moved == start { to } else { 0 });
+    }
+    moved
+}
