@@ -88,7 +88,7 @@
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says that free space is merged" }
     - id: free.holes
       levels: { should: [starboard, malloc, libheap, mem] }
-      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes can be had again.
+      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it.
       sources:
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure

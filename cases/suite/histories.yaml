@@ -189,9 +189,10 @@
   clause: block.stable
   about: Grows and trims a heap whose mappings follow each other upward, so that it can extend the last one.
   families: [unchecked, malloc, extending]
+  for: { gaps: [false, true] }
   steps:
     - fresh()
-    - map_upward()
+    - map_upward(gaps)
     - repeat i < 60:
         - free(p[i * i % 13])
         - p[i * i % 13] = alloc(1000 + i * i * 7919 % 100000)
@@ -203,11 +204,36 @@
   clause: free.reuse
   about: Allocates and frees again and again while mappings follow each other upward.
   families: [unchecked, malloc, extending]
+  for: { gaps: [false, true] }
   steps:
     - fresh()
-    - map_upward()
+    - map_upward(gaps)
     - cycle:
         - p = alloc(3000000)
         - q = alloc(100)
         - free(q)
         - free(p)
+
+- case: block/upward-gaps
+  clause: block.usable
+  about: Takes blocks that each need a mapping, of which some fill a gap between two older ones.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward(true)
+    - repeat i < 12:
+        - p[i] = alloc(128KiB - 200)
+
+- case: free/upward-cycle-of-pairs
+  clause: free.reuse
+  about: Frees an aligned block and then the one behind it, which must merge with it before the heap is trimmed.
+  families: [unchecked, malloc, extending]
+  for: { size: [11000, 30000], next: [45000, 61000] }
+  steps:
+    - fresh()
+    - map_upward(false)
+    - cycle:
+        - p = aligned(4096, size)
+        - q = alloc(next)
+        - free(p)
+        - free(q)

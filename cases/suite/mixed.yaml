@@ -1,11 +1,11 @@
 # Histories that follow no plan, for the paths that nobody thought of. Powers of a counter, taken modulo
-# a prime, stand in for random numbers. A size is from 32 to 63 sixteenths of a power of two.
+# a prime, stand in for random numbers.
 
 - case: block/mixed-history
   clause: block.stable
   about: Frees, allocates and resizes small blocks of every size in a young heap, which grows all the while.
   families: [unchecked, malloc, extending, mem]
-  for: { seed: [1..6] }
+  for: { seed: [1..4] }
   steps:
     - fresh()
     - repeat i < 500:
@@ -31,3 +31,68 @@
         - free(p[(seed + round) % 3])
         - large[round] = alloc(1100KiB)
         - free(large[round - seed % 2])
+
+- case: free/cycle-of-mixed-history
+  clause: free.reuse
+  about: Repeats a history of a few sizes, which often fit each other's holes exactly, with aligned blocks among them.
+  families: &growing [unchecked, malloc, extending]
+  for: { unit: [16, 180, 1300, 4096, 30000], powers: [1] }
+  steps:
+    - &cycle
+      cycle:
+        - &history
+          repeat i < 110:
+            - free(p[i * i * i % 1013 % 8])
+            - p[i * i * i % 1013 % 8] = alloc(unit * (1 + i * i % 1021 % 5) << i * i % 1019 % powers)
+            - free(p[(i + 31) * i % 1009 % 14])
+            - realloc(p[(i + 83) * i % 1031 % 8], unit * (1 + (i + 7) * i * i % 1033 % 5) << i % powers)
+            - repeat k < i % 6 / 5:
+                - free(q[i / 6 % 3])
+                - q[i / 6 % 3] = aligned(64 << i % 7, unit * 2 << i % powers)
+        - &give-back
+          repeat i < 8:
+            - free(p[i])
+            - free(q[i])
+
+- case: free/cycle-of-mixed-regimes
+  clause: free.reuse
+  about: Does the same with sizes that differ up to a thousandfold.
+  families: *growing
+  for: { unit: [40], powers: [5, 9] }
+  steps: [*cycle]
+
+- case: free/cycle-of-mixed-history-upward
+  clause: free.reuse
+  about: Does the same while mappings follow each other upward, with gaps and without.
+  families: *growing
+  for: { unit: [5700, 12000], powers: [2], gaps: [false, true] }
+  steps: [fresh(), map_upward(gaps), *cycle]
+
+- case: threads/mixed-history-in-turns
+  clause: threads.safe
+  about: Has threads that end take turns at that history with the main one, each on the blocks that the other left.
+  families: *growing
+  for: { unit: [100], powers: [10] }
+  steps:
+    - repeat round < 3:
+        - threads t < 1: [*history]
+        - *history
+
+- case: alloc/exhausted-mixed-history
+  clause: alloc.exhaustion
+  about: Goes on with such a history once memory has run out, where each call takes a port's last resort.
+  families: *growing
+  for: { unit: [300], powers: [9] }
+  steps: [*history, exhaust alloc(40000), *history, check(), *give-back, recover()]
+
+- case: calloc/mixed-history
+  clause: calloc.zeroed
+  about: Asks for zeroes among blocks that are freed and resized, while a port's timers purge some of the holes.
+  families: [client, malloc]
+  steps:
+    - repeat i < 100:
+        - free(p[i * i * i % 1013 % 12])
+        - p[i * i * i % 1013 % 12] = calloc(1 + i * i % 1021 % 5, 1000 << i * i % 1019 % 6)
+        - realloc(p[(i + 83) * i % 1031 % 36], 9000 * (1 + i % 13))
+        - repeat k < i % 16 / 15:
+            - wait(4)

@@ -280,3 +280,25 @@
     - realloc(p[1], 6MiB + 100)
     - free(p[1])
     - check()
+
+- case: realloc/to-the-size-of-its-hole
+  clause: realloc.keeps-contents
+  about: Puts a smaller block into a hole, and grows it to about the size of the block that was there.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { size: [360, 2000, 70000] }
+  steps:
+    - repeat i < 6:
+        - p[i] = alloc(size)
+        - pin[i] = alloc(size)
+        - free(p[i])
+        - p[i] = alloc(size / 8 + i % 2 * size / 3)
+        - realloc(p[i], size + 16 - i / 2 * 16)
+        - q[i] = alloc(size / 8)
+
+- case: realloc/largest-modest-aligned
+  clause: alloc.succeeds
+  about: Shrinks an aligned block whose padding takes it past 1 MiB, where ports change their ways.
+  apis: [malloc]
+  steps:
+    - p = aligned(8KiB, 1MiB)
+    - realloc(p, 100)

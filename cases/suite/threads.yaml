@@ -134,3 +134,14 @@
   steps:
     - threads t < 140:
         - p[t] = alloc(100)
+
+- case: threads/resize-first
+  clause: threads.safe
+  about: Makes a reallocation the first call of a thread, within the block's size class and beyond it.
+  families: [unchecked, malloc, extending]
+  for: { size: [100, 40000] }
+  steps:
+    - repeat i < 3:
+        - p[i] = alloc(size)
+    - threads t < 3:
+        - realloc(p[t], size / 2 + t * size / 2 + 1)

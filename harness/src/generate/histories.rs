@@ -104,7 +104,8 @@ impl<'a> Generator<'a> {
 
     /// The heap grows and is trimmed where each mapping extends the last.
     fn upward_growth(&mut self) {
-        self.steps.splice(0..0, [Op::Fresh, Op::MapUpward].map(|op| call(op, []).into()));
+        let start = [call(Op::Fresh, []), call(Op::MapUpward, [self.number(0..=1)])];
+        self.steps.splice(0..0, start.map(Step::Call));
         for _ in 0..self.number(1..=4) {
             let size = self.size_below(self.profile.headroom() / 4).max(64 * KIB);
             self.allocate_size(size);

@@ -6,9 +6,9 @@ use super::verdict::{Judged, Verdict, not_applicable, or_skip, skip};
 use crate::api::{Function, Profile};
 use crate::port::{Port, Returned};
 use crate::sys::imports::{self, Purpose};
-use crate::sys::injection;
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
+use crate::sys::{injection, upward};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -146,13 +146,13 @@ impl<'a> Calls<'a> {
     }
 
     /// Has the port's mappings follow each other upward.
-    pub fn map_upward(&self) -> Judged {
+    pub fn map_upward(&self, gaps: bool) -> Judged {
         if self.threaded() || !self.profile.maps_through_libc() {
             return not_applicable(
                 "map_upward takes one thread, and a port that calls libc's mmap",
             );
         }
-        self.redirect(Purpose::Mapping)
+        self.redirect(Purpose::Mapping).inspect(|()| upward::leave_gaps(gaps))
     }
 
     fn redirect(&self, purpose: Purpose) -> Judged {

@@ -46,6 +46,7 @@ pub fn needed_by(program: &str, profile: &Profile, first_tag: u64) -> String {
         ("$LATE_CALLS", DELAYS.0.to_string()),
         ("$DELAY", DELAYS.1.as_micros().to_string()),
         ("$FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
+        ("$WIDEST_GAP", upward::WIDEST_GAP.to_string()),
         ("$MOST_THREADS", MOST_THREADS.to_string()),
         ("$MOST_TAKEN", MOST_TAKEN.to_string()),
         ("$MOST_REGIONS", MOST_REGIONS.to_string()),

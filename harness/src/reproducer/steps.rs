@@ -292,7 +292,11 @@ fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
             Ok(vec![format!("alarm(0), sleep({}), alarm(PATIENCE);", writer.value(&call.args[0])?)])
         }
         (_, Op::SlowSetUp) => Ok(scenarios::slow_set_up(writer)),
-        (_, Op::MapUpward) => Ok(scenarios::redirect(writer, Purpose::Mapping, "upward")),
+        (_, Op::MapUpward) if !writer.profile.maps_through_libc() => Ok(Vec::new()),
+        (_, Op::MapUpward) => {
+            let gaps = format!("gaps = !!({});", writer.value(&call.args[0])?);
+            Ok([vec![gaps], scenarios::redirect(writer, Purpose::Mapping, "upward")].concat())
+        }
         (_, Op::FailSystem) => {
             writer.exhausted = Some(call.clone());
             Ok(vec![format!("fail_system({});", writer.values(&call.args)?.join(", "))])

@@ -13,8 +13,34 @@ pub const fn first(word: u64) -> u64 {
     if word > 4 { 1 << 37 } else { 1 << 29 }
 }
 
+/// A larger request leaves no larger gap, so that one that fails does not use the addresses up.
+pub const WIDEST_GAP: usize = 8 << 20;
+
 /// The end of the highest mapping.
 static TOP: AtomicUsize = AtomicUsize::new(first(size_of::<usize>() as u64) as usize);
+
+/// Which of three mappings comes next, from 1, or 0 if none is to leave a gap.
+static TURN: AtomicUsize = AtomicUsize::new(0);
+/// Where the last gap starts.
+static GAP: AtomicUsize = AtomicUsize::new(0);
+
+/// Has every third mapping leave a gap of its own size below it, as where the program has mappings
+/// too. The next one is placed there.
+pub fn leave_gaps(gaps: bool) {
+    TURN.store(gaps.into(), Relaxed);
+}
+
+fn next_place(size: usize) -> usize {
+    let turn = TURN.try_update(Relaxed, Relaxed, |turn| (turn > 0).then_some(turn % 3 + 1));
+    match turn {
+        Ok(2) => {
+            GAP.store(TOP.fetch_add(size.min(WIDEST_GAP) & !(page_size() - 1), Relaxed), Relaxed)
+        }
+        Ok(3) => return GAP.load(Relaxed),
+        _ => {}
+    }
+    TOP.load(Relaxed)
+}
 
 /// Takes in that a mapping at `start` has changed its length.
 fn resized(start: *mut c_void, from: usize, to: usize) {
@@ -45,7 +71,7 @@ pub(super) unsafe extern "C" fn mmap64(
     offset: i64,
 ) -> *mut c_void {
     let is_ours = wish.is_null() && flags & libc::MAP_FIXED == 0;
-    let place = if is_ours { ptr::without_provenance_mut(TOP.load(Relaxed)) } else { wish };
+    let place = if is_ours { ptr::without_provenance_mut(next_place(size)) } else { wish };
     // SAFETY: the caller gives what libc's function takes, and a hint replaces nothing.
     let start = unsafe { libc::mmap64(place, size, rights, flags, file, offset) };
     resized(start, 0, size);

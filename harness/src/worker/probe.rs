@@ -247,7 +247,8 @@ impl Mem<'_> {
 
     /// A constant NULL means that there is no realloc.
     fn reallocates(&self, unit: u64) -> bool {
-        let resizes = [(unit, unit), (unit, unit.div_ceil(2)), (1, unit), (1, 1), (unit, 2 * unit)];
+        let resizes =
+            [(unit, unit), (unit, unit.div_ceil(2)), (1, unit), (1, 1), (unit, 2 * unit), (1, 0)];
         let blocks = resizes
             .into_iter()
             .map(|(from, to)| (self.alloc(from), to))

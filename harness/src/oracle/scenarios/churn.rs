@@ -99,7 +99,10 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     let started = Instant::now();
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
-            (0..FORKS).try_for_each(|_| churn.fork_once()).inspect(|()| forked.store(true, Relaxed))
+            // Only the moment of the fork matters, and the children get on faster once churning ends.
+            let children: Judged<Vec<_>> = (0..FORKS).map(|_| churn.fork_child()).collect();
+            forked.store(true, Relaxed);
+            children?.into_iter().try_for_each(|child| churn.judge_child(child))
         }
         _ => {
             let round = if thread == 1 { Churn::burst } else { Churn::batch };
@@ -227,8 +230,7 @@ impl<'r, 'a> Churn<'r, 'a> {
         self.swap_burst(Vec::new()).inspect(|()| self.shared.tracker.discard())
     }
 
-    fn fork_once(&self) -> Judged {
-        let Shared { calls, verdict, .. } = self.shared;
+    fn fork_child(&self) -> Judged<Child> {
         // More than a thread's cache holds, so that the child reaches the shared locks.
         let blocks = (MIB / self.request.bytes()).clamp(1, 256);
         let allocate = || {
@@ -239,11 +241,19 @@ impl<'r, 'a> Churn<'r, 'a> {
                 .for_each(|(span, _)| self.free(span.address));
             i32::from((0..blocks).any(|_| self.allocate(self.request).is_none()))
         };
-        let mut child = or_skip("fork", Child::fork(allocate))?;
+        thread::sleep(FORK_TIMEOUT.1);
+        self.shared.calls.journal.make_progress();
+        or_skip("fork", Child::fork(allocate))
+    }
+
+    fn judge_child(&self, mut child: Child) -> Judged {
+        let Shared { calls, verdict, .. } = self.shared;
         let status = (0..FORK_TIMEOUT.0).find_map(|_| {
-            thread::sleep(FORK_TIMEOUT.1);
             calls.journal.make_progress();
-            child.ended()
+            child.ended().or_else(|| {
+                thread::sleep(FORK_TIMEOUT.1);
+                None
+            })
         });
         if status.and_then(|status| status.code()) == Some(1) {
             return skip("the port refused a forked child's requests, as it may");
