@@ -8,7 +8,7 @@ mod common;
 
 use bare::Allocator;
 use libloading::os::unix::Library;
-use sbconform::fuzz::BATCH;
+use sbconform::fuzz::{BATCH, FLAT_BATCH};
 use sbconform::generate::{Style, seeded};
 use sbconform::supervisor::Session;
 use sbconform::worker::protocol::Source;
@@ -17,7 +17,7 @@ use std::ffi::c_void;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-const PROGRAMS: u64 = 20_000;
+const PROGRAMS: u64 = 24_000;
 const ROUNDS: usize = 3;
 const PAIRED_ROUNDS: usize = 9;
 
@@ -90,13 +90,14 @@ fn load(name: &str) -> Allocator {
 /// Generates, runs and judges the programs in a campaign's batches, and gives the number of calls.
 fn checked(session: &Session, style: Style, jobs: usize) -> u64 {
     let (profile, next, calls) = (&session.profiles()[0], AtomicU64::new(0), AtomicU64::new(0));
+    let size = if style == Style::Flat { FLAT_BATCH } else { BATCH };
     let work = || {
-        let batches = std::iter::repeat_with(|| next.fetch_add(BATCH, Relaxed));
+        let batches = std::iter::repeat_with(|| next.fetch_add(size, Relaxed));
         for first in batches.take_while(|first| *first < PROGRAMS) {
             let job = session.job(
                 profile,
                 Source::Generated(style, profile.clone()),
-                first..first + BATCH,
+                first..first + size,
             );
             calls.fetch_add(
                 session.run(&job).unwrap().calls.iter().map(|(_, count)| count).sum(),

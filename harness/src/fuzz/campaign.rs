@@ -23,6 +23,11 @@ use std::time::{Duration, Instant};
 
 /// How many programs share a process, at most. A new one for each batch keeps memory flat.
 pub const BATCH: u64 = 500;
+/// The same for single calls alone, which take about as long. No episode ends their process early,
+/// so they meet an older heap than other batches do.
+pub const FLAT_BATCH: u64 = 4000;
+/// The index of the first of those programs, which no other batch reaches.
+const FIRST_FLAT: u64 = 1 << 56;
 /// A batch that takes longer is cut short, so that a slow port still meets many kinds of program.
 const BATCH_TIME: Duration = Duration::from_secs(20);
 const SAVE_EVERY: Duration = Duration::from_secs(2);
@@ -47,6 +52,26 @@ pub struct Progress {
     pub calls: u64,
     /// The distinct findings.
     pub findings: usize,
+}
+
+/// What a batch is made of.
+#[derive(Clone, Copy)]
+enum Turn {
+    Blind,
+    Aimed,
+    Flat,
+}
+
+impl Turn {
+    /// What an API's `nth` batch is. Coverage is worth more turns than boundaries alone.
+    fn of(profile: &Profile, nth: u64) -> Turn {
+        use Turn::*;
+        let turns: &[Turn] = match profile.is_instrumented {
+            true => &[Blind, Aimed, Aimed, Aimed],
+            false => &[Blind, Aimed, Flat],
+        };
+        turns[(nth % turns.len() as u64) as usize]
+    }
 }
 
 /// What the threads of a campaign share.
@@ -147,7 +172,7 @@ impl<'a> CampaignState<'a> {
         }
     }
 
-    /// Runs batches on each job until the time is up. Each API's take turns at being blind and aimed.
+    /// Runs batches on each job until the time is up. Each API's take turns.
     fn run_batches(
         &self,
         guide: &Guide,
@@ -178,11 +203,17 @@ impl<'a> CampaignState<'a> {
             let Some((batch, mut job)) = self.next_job(profiles, Style::Full, BATCH) else {
                 return Ok(false);
             };
-            // Coverage is worth more turns than boundaries alone.
-            let turns = if job.profile.is_instrumented { 4 } else { 2 };
-            let is_aimed = !(batch / profiles.len() as u64).is_multiple_of(turns);
-            if let Some(aim) = guide.aim(job.profile.api, job.rows.start).filter(|_| is_aimed) {
-                job.source = Source::Aimed(aim);
+            match Turn::of(&job.profile, batch / profiles.len() as u64) {
+                Turn::Blind => {}
+                Turn::Aimed => {
+                    job.source =
+                        guide.aim(job.profile.api, job.rows.start).map_or(job.source, Source::Aimed)
+                }
+                Turn::Flat => {
+                    let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
+                    job.rows = first..first + FLAT_BATCH;
+                    job.source = Source::Generated(Style::Flat, job.profile.clone());
+                }
             }
             learn(&job, self.run(batch, &job)?)?;
             progress(self.progress());

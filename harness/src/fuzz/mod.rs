@@ -11,5 +11,5 @@ mod life;
 mod timeline;
 mod triage;
 
-pub use campaign::{BATCH, Campaign, Progress};
+pub use campaign::{BATCH, Campaign, FLAT_BATCH, Progress};
 pub use in_process::{InProcess, program_of_input};

@@ -241,7 +241,9 @@ impl<'r, 'a> Cycle<'r, 'a> {
                 let clause = if is_space { self.space_clause } else { self.clause };
                 return Ok(Some(Leak { last, clause, resident, held }));
             }
-            let is_level = last.growth == 0 && (caches_are_full || next.reach == level.reach);
+            // Mixed sizes go on finding slightly new places for long. That too is let go below a byte a block.
+            let creep = last.growth.max((next.reach - level.reach) as u64);
+            let is_level = creep < length * self.blocks || (caches_are_full && last.growth == 0);
             if is_level || (caches_are_full && blocks >= ENOUGH_BLOCKS) {
                 return Ok(None);
             }
