@@ -225,6 +225,21 @@
         - repeat i < 100:
             - free(p[i])
 
+- case: free/cycle-beside-a-large-hole
+  clause: free.reuse
+  about: Does the same with one large block, beside a hole of two thirds of its size.
+  families: [unchecked, malloc, extending]
+  for: { size: [3MiB, 20MiB] }
+  steps:
+    - fresh()
+    - first = alloc(16)
+    - hole = alloc(size / 3 * 2)
+    - pin = alloc(1100KiB)
+    - free(hole)
+    - cycle:
+        - p = alloc(size)
+        - free(p)
+
 - case: free/cycle-of-mixed-owners
   clause: free.reuse
   about: Frees on one thread, in turn, the blocks of two others.

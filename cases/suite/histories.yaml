@@ -189,10 +189,10 @@
   clause: block.stable
   about: Grows and trims a heap whose mappings follow each other upward, so that it can extend the last one.
   families: [unchecked, malloc, extending]
-  for: { gaps: [false, true] }
+  for: { period: [0, 1, 3] }
   steps:
     - fresh()
-    - map_upward(gaps)
+    - map_upward(period)
     - repeat i < 60:
         - free(p[i * i % 13])
         - p[i * i % 13] = alloc(1000 + i * i * 7919 % 100000)
@@ -204,10 +204,10 @@
   clause: free.reuse
   about: Allocates and frees again and again while mappings follow each other upward.
   families: [unchecked, malloc, extending]
-  for: { gaps: [false, true] }
+  for: { period: [0, 1, 3] }
   steps:
     - fresh()
-    - map_upward(gaps)
+    - map_upward(period)
     - cycle:
         - p = alloc(3000000)
         - q = alloc(100)
@@ -220,7 +220,7 @@
   families: [unchecked, malloc, extending]
   steps:
     - fresh()
-    - map_upward(true)
+    - map_upward(3)
     - repeat i < 12:
         - p[i] = alloc(128KiB - 200)
 
@@ -231,9 +231,46 @@
   for: { size: [11000, 30000], next: [45000, 61000] }
   steps:
     - fresh()
-    - map_upward(false)
+    - map_upward(0)
     - cycle:
         - p = aligned(4096, size)
         - q = alloc(next)
         - free(p)
         - free(q)
+
+- case: alloc/overhead-upward
+  clause: alloc.overhead
+  about: Measures what small blocks cost while mappings follow each other upward.
+  families: [unchecked, malloc, extending]
+  for: { period: [0, 1] }
+  steps:
+    - fresh()
+    - map_upward(period)
+    - weigh alloc(100)
+
+- case: alloc/exhaustion-among-separate-mappings
+  clause: alloc.exhaustion
+  about: Frees some slightly smaller blocks first, where no two mappings merge, so that the search must pass over their holes.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward(1)
+    - repeat i < 3:
+        - smaller[i] = alloc(1088KiB + i * 128KiB - 200)
+    - exhaust alloc(1472KiB - 200)
+    - last = alloc(256KiB - 200)
+    - repeat i < 3:
+        - free(smaller[i])
+    - recover()
+
+- case: block/where-an-aligned-one-was
+  clause: block.usable
+  about: Frees a large aligned block, and takes plain ones that fit its mapping with the padding.
+  families: [unchecked, malloc, extending]
+  for: { alignment: [64KiB, 8MiB] }
+  steps:
+    - repeat i < 2:
+        - p = aligned(alignment, 2MiB)
+        - free(p)
+        - p = alloc(2MiB + i * alignment / 8 * 7)
+        - free(p)

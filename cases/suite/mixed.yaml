@@ -65,8 +65,8 @@
   clause: free.reuse
   about: Does the same while mappings follow each other upward, with gaps and without.
   families: *growing
-  for: { unit: [5700, 12000], powers: [2], gaps: [false, true] }
-  steps: [fresh(), map_upward(gaps), *cycle]
+  for: { unit: [5700, 12000], powers: [2], period: [0, 1, 3] }
+  steps: [fresh(), map_upward(period), *cycle]
 
 - case: threads/mixed-history-in-turns
   clause: threads.safe

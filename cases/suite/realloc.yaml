@@ -302,3 +302,14 @@
   steps:
     - p = aligned(8KiB, 1MiB)
     - realloc(p, 100)
+
+- case: realloc/within-the-padding
+  clause: block.disjoint
+  about: Grows aligned blocks by less than their alignment, and allocates behind each.
+  apis: [malloc, libheap]
+  steps:
+    - fresh()
+    - repeat i < 12:
+        - p[i] = aligned(4KiB << i % 4, 100)
+        - realloc(p[i], (4KiB << i % 4) - 200)
+        - q[i] = alloc(33KiB + i % 3 * 4KiB)

@@ -63,8 +63,8 @@ ops! {
     Wait "wait" (seconds);
     /// Delays the port's next calls of the functions with which it sets itself up.
     SlowSetUp "slow_set_up" ();
-    /// Has the port's mappings follow each other upward, with gaps or without.
-    MapUpward "map_upward" (gaps);
+    /// Has the port's mappings follow each other upward, with a gap once in each period.
+    MapUpward "map_upward" (period);
     /// Asks for a process in which the port has not been called yet.
     Fresh "fresh" ();
     /// Ends `fail_system`, or frees what `exhaust` took and checks that it can be had again.

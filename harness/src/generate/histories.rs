@@ -8,7 +8,7 @@ use sbconform_cases::Clause;
 
 impl<'a> Generator<'a> {
     /// Each with whether it fits this program, and its weight among the episodes.
-    pub(super) fn histories(&self) -> [(bool, Action<'a>); 11] {
+    pub(super) fn histories(&self) -> [(bool, Action<'a>); 12] {
         let (profile, full) = (self.profile, self.style == Style::Full);
         let survives = self.families.iter().all(|family| !profile.aborts(family));
         let is_roomy =
@@ -18,6 +18,7 @@ impl<'a> Generator<'a> {
         [
             (survives, (Self::second_life, 3)),
             (is_roomy && full, (Self::waves, 1)),
+            (is_roomy && full, (Self::packed_runs, 2)),
             (full, (Self::first_call, 2)),
             (profile.allows_threads() && full && survives, (Self::racing_first_calls, 1)),
             (full && profile.reads_clock(), (Self::idle_time, 6)),
@@ -79,6 +80,22 @@ impl<'a> Generator<'a> {
         }
     }
 
+    /// Ever smaller runs of pages fill a region to its last page, and each is then resized.
+    fn packed_runs(&mut self) {
+        let (page, first) = (self.profile.page, self.blocks.len());
+        for most in [MIB, 128 * KIB, 32 * KIB] {
+            for _ in 0..self.number(3..=8) {
+                let pages = self.number(most / 2..=most).div_ceil(page);
+                self.allocate_size(pages * page - 64);
+            }
+        }
+        for block in self.blocks[first..].to_vec().iter().rev() {
+            let size = self.number(32 * KIB..=160 * KIB);
+            let call = self.reallocation(block, size.into(), false);
+            self.steps.extend(call.map(Step::Call));
+        }
+    }
+
     /// Starts the program in a new process, with a size near a multiple of a growth step.
     fn first_call(&mut self) {
         let multiple = self.pick([4, 64]) * KIB * self.number(1..=16);
@@ -104,7 +121,7 @@ impl<'a> Generator<'a> {
 
     /// The heap grows and is trimmed where each mapping extends the last.
     fn upward_growth(&mut self) {
-        let start = [call(Op::Fresh, []), call(Op::MapUpward, [self.number(0..=1)])];
+        let start = [call(Op::Fresh, []), call(Op::MapUpward, [self.number(0..=4)])];
         self.steps.splice(0..0, start.map(Step::Call));
         for _ in 0..self.number(1..=4) {
             let size = self.size_below(self.profile.headroom() / 4).max(64 * KIB);

@@ -146,13 +146,13 @@ impl<'a> Calls<'a> {
     }
 
     /// Has the port's mappings follow each other upward.
-    pub fn map_upward(&self, gaps: bool) -> Judged {
+    pub fn map_upward(&self, period: i128) -> Judged {
         if self.threaded() || !self.profile.maps_through_libc() {
             return not_applicable(
                 "map_upward takes one thread, and a port that calls libc's mmap",
             );
         }
-        self.redirect(Purpose::Mapping).inspect(|()| upward::leave_gaps(gaps))
+        self.redirect(Purpose::Mapping).inspect(|()| upward::leave_gaps(period as usize))
     }
 
     fn redirect(&self, purpose: Purpose) -> Judged {

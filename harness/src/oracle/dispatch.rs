@@ -356,7 +356,7 @@ impl<'a> Dispatcher<'a> {
             Op::Level => lock(&self.level).check(&self.rooms)?,
             Op::Wait => calls.wait(args[0])?,
             Op::SlowSetUp => calls.slow_set_up()?,
-            Op::MapUpward => calls.map_upward(args[0] != 0)?,
+            Op::MapUpward => calls.map_upward(args[0])?,
             Op::Fresh => {
                 verdict.want_fresh_process();
                 verdict.taint_process();

@@ -136,11 +136,11 @@ static void redirect(const char *known, const char *name, void *to) {  // in the
 static size_t top = $FIRST_MAPPING;  // each mapping goes just above the last
 static void resized(void *at, size_t from, size_t to) { if (top == (((size_t)at + from + $PAGE - 1) & -$PAGE)) top = ((size_t)at + to + $PAGE - 1) & -$PAGE; }
 
-static size_t gaps, gap;  // with gaps, every third mapping leaves one, and the next is placed there
+static size_t gap_period, placed, gap;  // one mapping in each period leaves a gap, which the next one fills
 static void *upward_mmap64(void *at, size_t size, int prot, int flags, int file, off64_t offset) {
-    size_t turn = !at && gaps ? gaps++ % 3 : 1;
-    if (turn == 2) gap = top, top += (size < $WIDEST_GAP ? size : $WIDEST_GAP) & -$PAGE;
-    return at = mmap64(at ?: (void *)(turn ? top : gap), size, prot, flags, file, offset), resized(at, 0, size), at;
+    if (!at && gap_period && ++placed % gap_period == 0) gap = top, top += (size < $WIDEST_GAP ? size : $WIDEST_GAP) & -$PAGE;
+    else if (!at) at = (void *)gap, gap = 0;
+    return at = mmap64(at ?: (void *)top, size, prot, flags, file, offset), resized(at, 0, size), at;
 }
 
 static void *upward_mmap(void *at, size_t size, int prot, int flags, int file, long offset) { return upward_mmap64(at, size, prot, flags, file, offset); }

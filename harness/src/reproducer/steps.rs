@@ -294,8 +294,8 @@ fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
         (_, Op::SlowSetUp) => Ok(scenarios::slow_set_up(writer)),
         (_, Op::MapUpward) if !writer.profile.maps_through_libc() => Ok(Vec::new()),
         (_, Op::MapUpward) => {
-            let gaps = format!("gaps = !!({});", writer.value(&call.args[0])?);
-            Ok([vec![gaps], scenarios::redirect(writer, Purpose::Mapping, "upward")].concat())
+            let period = format!("gap_period = {};", writer.value(&call.args[0])?);
+            Ok([vec![period], scenarios::redirect(writer, Purpose::Mapping, "upward")].concat())
         }
         (_, Op::FailSystem) => {
             writer.exhausted = Some(call.clone());

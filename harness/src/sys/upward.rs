@@ -19,25 +19,23 @@ pub const WIDEST_GAP: usize = 8 << 20;
 /// The end of the highest mapping.
 static TOP: AtomicUsize = AtomicUsize::new(first(size_of::<usize>() as u64) as usize);
 
-/// Which of three mappings comes next, from 1, or 0 if none is to leave a gap.
-static TURN: AtomicUsize = AtomicUsize::new(0);
-/// Where the last gap starts.
+static PERIOD: AtomicUsize = AtomicUsize::new(0);
+/// How many mappings have been placed.
+static PLACED: AtomicUsize = AtomicUsize::new(0);
+/// Where a gap starts that no mapping has been placed in, or 0.
 static GAP: AtomicUsize = AtomicUsize::new(0);
 
-/// Has every third mapping leave a gap of its own size below it, as where the program has mappings
-/// too. The next one is placed there.
-pub fn leave_gaps(gaps: bool) {
-    TURN.store(gaps.into(), Relaxed);
+/// Has one mapping in each `period` leave a gap of its own size below it, as where the program has
+/// mappings too. The next one that leaves none is placed there. A period of 0 has no gaps.
+pub fn leave_gaps(period: usize) {
+    PERIOD.store(period, Relaxed);
 }
 
 fn next_place(size: usize) -> usize {
-    let turn = TURN.try_update(Relaxed, Relaxed, |turn| (turn > 0).then_some(turn % 3 + 1));
-    match turn {
-        Ok(2) => {
-            GAP.store(TOP.fetch_add(size.min(WIDEST_GAP) & !(page_size() - 1), Relaxed), Relaxed)
-        }
-        Ok(3) => return GAP.load(Relaxed),
-        _ => {}
+    if (PLACED.fetch_add(1, Relaxed) + 1).is_multiple_of(PERIOD.load(Relaxed)) {
+        GAP.store(TOP.fetch_add(size.min(WIDEST_GAP) & !(page_size() - 1), Relaxed), Relaxed);
+    } else if let gap @ 1.. = GAP.swap(0, Relaxed) {
+        return gap;
     }
     TOP.load(Relaxed)
 }

@@ -116,7 +116,7 @@ fn what_is_undefined_or_endless_never_reaches_the_port() {
         ("alloc(-1)", "does not fit"),
         ("alloc(1 / 0)", "divides by zero"),
         ("repeat i < 1 << 60: [alloc(1)]", "too many rounds"),
-        ("threads t < 9999: [alloc(1)]", "up to 64 threads"),
+        ("threads t < 9999: [alloc(1)]", "up to 250 threads"),
     ] {
         let file = format!("{HEAD}  steps:\n  - p = alloc(8)\n  - free(p)\n  - {step}\n");
         replay(file).exits(2).says(reason).says("NO VERDICT");

@@ -2,7 +2,7 @@
 #   cc -shared -fPIC -O1 -pthread -fno-builtin -Wall -Wextra -Werror -DVARIANT=name [cflags] source.c
 #
 # clause  what the fault must fail under; it may breach other clauses too
-# or      another clause that it may fail under, where the layout of the address space decides
+# or      another clause that it may fail under, where the address layout or the order of hangs decides
 # kind    the family of real bugs: wrap, realloc, errno, boundary, mapping, calloc, alignment, leak,
 #         huge (past 2 or 4 GiB), exhaustion or race (thread exit and fork too)
 # args    the flags that sbconform needs for this port
@@ -226,7 +226,7 @@ faulty:
   - { source: starboard, variant: aligned_exhaustion_unchecked, clause: alloc.exhaustion, batch: second, kind: exhaustion }
   - { source: malloc, variant: slab_failure_aborts, clause: alloc.exhaustion, batch: second, kind: exhaustion }
   - { source: malloc, variant: large_failure_aborts, clause: alloc.exhaustion, batch: second, kind: exhaustion }
-  - { source: malloc, variant: exhaustion_keeps_lock, clause: alloc.exhaustion, batch: second, kind: exhaustion, hangs: true }
+  - { source: malloc, variant: exhaustion_keeps_lock, clause: alloc.exhaustion, or: free.reuse, batch: second, kind: exhaustion, hangs: true }
   - { source: libheap, variant: extension_failure_unchecked, clause: alloc.exhaustion, batch: second, kind: exhaustion }
 
   - { source: malloc, variant: free_skips_lock, clause: threads.safe, batch: second, kind: race, racy: true }

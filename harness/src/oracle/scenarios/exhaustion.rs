@@ -26,7 +26,7 @@ pub const MOST_TAKEN: u64 = 100_000;
 pub fn ballast(profile: &Profile, heap: Option<u64>, size: u64) -> Vec<u64> {
     let heap = heap.or(profile.heap_size);
     let most = profile.largest().unwrap_or(u64::MAX).min(heap.map_or(u64::MAX, |heap| heap / 16));
-    let mut sizes = [MIB, 32 * KIB].map(|it| it.min(most)).to_vec();
+    let mut sizes = [MIB, 32 * KIB, 4 * KIB].map(|it| it.min(most)).to_vec();
     sizes.dedup();
     sizes.retain(|it| *it / 16 >= size);
     sizes

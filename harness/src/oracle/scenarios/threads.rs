@@ -5,9 +5,9 @@ use crate::oracle::journal::Position;
 use crate::oracle::outcome::Ending;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, or_skip};
-use crate::sys::destructors;
+use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
 use crate::sys::threads::Preemption;
+use crate::sys::{destructors, limits};
 use sbconform_cases::Clause::ThreadsSafe;
 use std::sync::atomic::{AtomicBool, Ordering::*};
 use std::sync::{Barrier, OnceLock};
@@ -26,6 +26,10 @@ pub fn run(rooms: &Rooms, count: i128, work: Work) -> Judged {
     let Ok(count @ ..=MOST_THREADS) = u64::try_from(count) else {
         return not_applicable("there can be up to 250 threads");
     };
+    // A thread that has a stack, but no room to set itself up, ends the process.
+    if count >= CROWD && !limits::can_map(2 * count * STACK_SIZE as u64) {
+        return skip("the machine has no room for the stacks of so many threads");
+    }
     judge(rooms, count, work, run_together)
 }
 
@@ -78,6 +82,7 @@ fn run_together(count: u64, work: Work) -> Vec<Ending> {
         Position { thread: index as u8 + 1, ..step }.enter();
         // A crowd that spins would keep its last threads from being started.
         let crowd = (count >= CROWD).then(|| crowd.wait());
+        crowd.map(Barrier::wait);
         while !go.load(Acquire) {
             thread::yield_now();
         }
