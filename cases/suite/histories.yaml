@@ -274,3 +274,71 @@
         - free(p)
         - p = alloc(2MiB + i * alignment / 8 * 7)
         - free(p)
+
+- case: threads/each-function-from-key-destructors
+  clause: threads.safe
+  about: Calls each entry point from key destructors, after a port has taken the thread's cache down.
+  families: [unchecked, malloc]
+  steps:
+    - exiting r < 4:
+        - repeat i < 3:
+            - p[3 * r + i] = any(96)
+
+- case: free/cycle-of-many-large-blocks
+  clause: free.reuse
+  about: Frees more large blocks in each round than a cache of mappings holds.
+  families: [unchecked, malloc, extending]
+  steps:
+    - cycle:
+        - repeat i < 12:
+            - p[i] = alloc(2MiB)
+        - repeat i < 12:
+            - free(p[i])
+
+- case: free/cycle-while-time-passes
+  clause: free.reuse
+  about: Lets a port's timers evict a freed large block in each round, also from a cache that is empty again.
+  families: [unchecked, malloc, extending]
+  for: { again: [0, 1] }
+  steps:
+    - fresh()
+    - cycle:
+        - p = alloc(6MiB)
+        - free(p)
+        - repeat i < again:
+            - p = alloc(6MiB)
+        - wait(11)
+        - repeat i < 70:
+            - q = alloc(66000)
+            - free(q)
+        - q = alloc(2MiB)
+        - free(q)
+        - free(p)
+
+- case: realloc/cycle-of-small-growth
+  clause: realloc.keeps-contents
+  about: Shrinks a large block to a few bytes and grows it by a little, so that nearly all of its tail stays free.
+  families: [unchecked, malloc, extending]
+  for: { size: [60000, 500000] }
+  steps:
+    - fresh()
+    - cycle:
+        - p = alloc(size)
+        - realloc(p, 100)
+        - realloc(p, 200)
+        - free(p)
+
+- case: free/upward-cycle-of-split-holes
+  clause: free.reuse
+  about: Serves a small block from a larger hole in each round, while mappings follow each other upward.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward(0)
+    - cycle:
+        - hole = alloc(1000)
+        - pin = alloc(1000)
+        - free(hole)
+        - p = alloc(200)
+        - free(p)
+        - free(pin)

@@ -36,6 +36,9 @@ fn main() {
         if library.ends_with("slab.so") || library.ends_with("tree.so") {
             (spec.prefix, spec.alignment) = ("shim_".into(), Some(8));
         }
+        if library.ends_with("tree.so") {
+            spec.waivers.insert("threads.fork".into(), "its lock has no fork handlers".into());
+        }
         compare(&library.display().to_string(), &spec, Duration::from_secs(seconds));
     }
 }
@@ -82,6 +85,7 @@ fn campaign(spec: &PortSpec, time: Duration) -> bool {
     command
         .args(spec.alignment.map(|it| format!("--alignment={it}")))
         .arg(format!("--jobs={JOBS}"));
+    command.args(spec.waivers.keys().map(|clause| format!("--waive={clause}")));
     command.arg(format!("--timeout={}s", TIMEOUT.as_secs()));
     command.arg(format!("--time={}s", time.as_secs())).arg("--out").arg(out.path());
     let mut process = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();

@@ -3,7 +3,7 @@
 use super::triage::{self, Finding};
 use crate::case::{self, Case, Stage};
 use crate::diagnose::{self, CaseReport, Evidence, Trials};
-use crate::oracle::{Signature, is_race};
+use crate::oracle::{Check, Signature, is_race};
 use crate::supervisor::Session;
 use crate::sys::lock;
 use crate::worker::protocol::{Fault, Job, Report, Source};
@@ -13,6 +13,7 @@ use sbconform_cases::Api;
 use sbconform_reports::{Run, Status};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::mem::discriminant;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -133,7 +134,9 @@ impl<'a> Findings<'a> {
     /// Looks into each fault of a report whose cause has no good finding yet.
     pub fn take_in(&self, job: &Job, report: &Report) -> Result<()> {
         let api = job.profile.api;
-        for fault in &report.faults {
+        for fault in
+            report.faults.iter().filter(|it| !self.is_known_without_threads(api, it, report))
+        {
             let key = (api, fault.breach.signature);
             let Some(left) = self.claim_look(key) else { continue };
             let left = match self.look_into(job, fault)? {
@@ -145,6 +148,19 @@ impl<'a> Findings<'a> {
             lock(&self.state).looks_left.insert(key, left);
         }
         Ok(())
+    }
+
+    /// Threads change where blocks lie, so a plain fault that depends on that may pass for a race.
+    fn is_known_without_threads(&self, api: Api, fault: &Fault, report: &Report) -> bool {
+        let symptom = |it: &Fault| (discriminant(&it.breach.check), it.breach.signature.op);
+        let is_plain = |it: &Fault| !is_race(it.breach.signature.clause);
+        let state = lock(&self.state);
+        let kept = state.kept.values().filter(|it| it.case.apis == [api]).map(|it| &it.fault);
+        let mut known = kept.chain(&report.faults);
+        // Any two faults may end in a crash.
+        !is_plain(fault)
+            && fault.breach.check != Check::Survives
+            && known.any(|it| is_plain(it) && symptom(it) == symptom(fault))
     }
 
     /// Saves the finding of a long life, each replay of which takes about `length`. It is confirmed

@@ -67,7 +67,11 @@ impl Generator<'_> {
         ];
         // Runs of pages leave holes of every length and place, which a port purges as they grow old.
         if profile.reads_clock() {
-            round.push(repeat(4, self.replace(wandering(61), most(8, 128 * KIB), false)));
+            round.push(repeat(16, self.replace(wandering(61), most(8, 128 * KIB), true)));
+            // So do blocks that have a mapping of their own, in a cache of those.
+            if profile.known_size().is_none() && profile.max_memory >= 256 * MIB {
+                round.push(repeat(2, self.replace(wandering(11), 3 * MIB, false)));
+            }
             round.push(call(Op::Wait, [11]).into());
         }
         if profile.allows_threads() {

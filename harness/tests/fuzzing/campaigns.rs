@@ -9,6 +9,9 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
+/// More processes than one batch has. A campaign that is stopped in its first has no verdict.
+const LINES: usize = 24;
+
 /// How the first batches of a campaign begin. Those that repeat few sizes could be any program's, and
 /// those with only small ones are the long life or the search for boundaries.
 fn beginnings(folder: &Path, out: &str, args: &[&str]) -> Vec<String> {
@@ -22,7 +25,8 @@ fn beginnings(folder: &Path, out: &str, args: &[&str]) -> Vec<String> {
             .map(|line| (line, line.split(' ').collect::<BTreeSet<_>>()))
             .filter(|(_, sizes)| sizes.len() > 20 && sizes.iter().any(|size| size.len() > 3))
             .map(|(line, _)| line);
-        Some(varied.take(8).map(String::from).collect::<Vec<_>>()).filter(|lines| lines.len() == 8)
+        Some(varied.take(LINES).map(String::from).collect::<Vec<_>>())
+            .filter(|lines| lines.len() == LINES)
     });
     assert_eq!(campaign.stop("INT").unwrap().0, 0);
     lines
