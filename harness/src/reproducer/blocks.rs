@@ -5,7 +5,7 @@ use super::handles::Kind;
 use super::writer::{Checks, Lines, Writer, Written, expect, under};
 use crate::api::{Context, Family, Function, MIB, Type};
 use crate::oracle::{Check, Growth};
-use crate::program::{Call, Handle};
+use crate::program::{self, Call, Handle};
 
 /// Whether the check of the breach needs the bytes that are live.
 pub fn counts_bytes(writer: &mut Writer) -> bool {
@@ -176,15 +176,11 @@ fn is_own_heap(writer: &Writer, call: &Call) -> bool {
 }
 
 fn after_free(writer: &mut Writer, subject: &Handle, block: &str) -> String {
-    let on = |name: &str| {
-        writer
-            .calls
-            .iter()
-            .filter(|it| it.subject.as_ref().is_some_and(|it| *it.name == *name))
-            .count()
-    };
-    let (asks_for_freed, is_used_again) =
-        (on(Handle::FREED) > 0, writer.repeats || subject.index.is_some() || on(&subject.name) > 1);
+    let on = |name| writer.handles.uses(name).len();
+    let (asks_for_freed, is_used_again) = (
+        on(program::name(Handle::FREED)) > 0,
+        writer.repeats || subject.index.is_some() || on(subject.name) > 1,
+    );
     if asks_for_freed {
         writer.declare("static void *freed;");
     }

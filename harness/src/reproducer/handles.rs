@@ -4,6 +4,7 @@ use super::numbers::{Scope, Unwritable};
 use crate::api::{Family, Op};
 use crate::oracle::{Key, TAKEN};
 use crate::program::{Call, Handle, Name};
+use rustc_hash::FxHashMap;
 
 /// The longest array. It costs address space alone.
 const MOST_ELEMENTS: i128 = 1 << 22;
@@ -49,12 +50,27 @@ pub struct Handles {
     pub variables: Vec<Variable>,
     /// The calls that have assigned each name so far, after the first that will.
     origins: Vec<(Name, Call)>,
+    /// What the whole program does to each name, for a look ahead.
+    uses: FxHashMap<Name, Vec<Op>>,
 }
 
 impl Handles {
     /// Takes in that a call gives its result a new value.
     pub fn assign(&mut self, call: &Call) {
         self.origins.extend(call.result.iter().map(|result| (result.name, call.clone())));
+    }
+
+    /// Takes in all calls of a program.
+    pub fn note_uses(&mut self, calls: &[&Call]) {
+        self.uses.clear();
+        for call in calls {
+            call.subject.iter().for_each(|it| self.uses.entry(it.name).or_default().push(call.op));
+        }
+    }
+
+    /// The operations that are made on a name.
+    pub fn uses(&self, name: Name) -> &[Op] {
+        self.uses.get(&name).map_or(&[], Vec::as_slice)
     }
 
     /// The call that a handle of this kind came from.

@@ -228,10 +228,7 @@ fn unmap(writer: &mut Writer, call: &Call, checks: Checks, at: &str, size: &str)
 /// Unmaps what is left of a mapping: whole, region by region, or page by page.
 fn unmap_rest(writer: &mut Writer, call: &Call, checks: Checks, mapping: &str) -> Written {
     let name = call.subject.as_ref().map(|subject| subject.name).unwrap_or_default();
-    let is_cut = writer
-        .calls
-        .iter()
-        .any(|it| it.op == Op::UnmapRange && it.subject.as_ref().is_some_and(|it| it.name == name));
+    let is_cut = writer.handles.uses(name).contains(&Op::UnmapRange);
     let regions =
         writer.handles.origin(name, Kind::Mapping).filter(|origin| origin.op == Op::Adjacent);
     let piece = match regions.map(|origin| origin.args[0].clone()) {
@@ -262,7 +259,7 @@ fn protect(writer: &mut Writer, call: &Call, checks: Checks, at: &str) -> Writte
         done(writer, function, &[at, &args[1], &mman::spelled(function.params()[2], &args[2])]);
     let is_about_result =
         matches!(checks, Checks::One(Check::Served | Check::AsStated)) || call.expect.is_some();
-    if !is_about_result && writer.calls.iter().any(|it| it.op == Op::RunCode) {
+    if !is_about_result && writer.runs_code {
         return Ok(under(
             &format!("if (!{made})").replace("!!", ""),
             vec![cannot_check("Protect refuses, as it may")],

@@ -29,9 +29,11 @@ enum Target {
 pub fn write(writer: &mut Writer, steps: &[Step]) -> Lines {
     let (mut lines, mut site, mut part) = (Lines::new(), 0, 0);
     let end = Step::Call(Call::new(Op::Release, []));
-    writer.calls = program::calls(steps).into_iter().cloned().collect();
-    writer.calls.clone().iter().rev().for_each(|call| writer.handles.assign(call));
-    lines.extend(may_abort(writer).then(|| "may_abort();".into()));
+    let calls = program::calls(steps);
+    calls.iter().rev().for_each(|call| writer.handles.assign(call));
+    writer.handles.note_uses(&calls);
+    writer.runs_code = calls.iter().any(|call| call.op == Op::RunCode);
+    lines.extend(may_abort(writer, &calls).then(|| "may_abort();".into()));
     for (index, step) in steps.iter().chain([&end]).enumerate() {
         let offset = writer
             .breach
@@ -55,14 +57,14 @@ pub fn write(writer: &mut Writer, steps: &[Step]) -> Lines {
 }
 
 /// Whether an abort is how the program passes.
-fn may_abort(writer: &Writer) -> bool {
-    let aborts = |call: &Call| {
+fn may_abort(writer: &Writer, calls: &[&Call]) -> bool {
+    let aborts = |call: &&Call| {
         call.place
             .as_ref()
             .and_then(|it| Family::named(&it.name))
             .is_some_and(|it| writer.profile.aborts(it))
     };
-    writer.breach.map_or(writer.calls.iter().any(aborts), |breach| breach.check == Check::Aborts)
+    writer.breach.map_or(calls.iter().any(aborts), |breach| breach.check == Check::Aborts)
 }
 
 fn write_release(writer: &mut Writer, release: &[Step], target: Target) -> Written {

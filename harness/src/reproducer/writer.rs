@@ -55,8 +55,8 @@ pub struct Writer<'a> {
     pub functions: BTreeSet<Function>,
     /// The functions and variables that come before the steps.
     pub definitions: Lines,
-    /// Every call of the program, for a look ahead.
-    pub calls: Vec<Call>,
+    /// Whether the program runs code in a mapping.
+    pub runs_code: bool,
     /// Whether a handle may hold nothing here, or be used again after it is freed.
     pub repeats: bool,
     /// The condition under which the loops around are in the round of the breach.
@@ -74,7 +74,7 @@ impl<'a> Writer<'a> {
             handles: Handles::default(),
             functions: BTreeSet::new(),
             definitions: Vec::new(),
-            calls: Vec::new(),
+            runs_code: false,
             repeats: breach.is_none(),
             in_round: None,
             exhausted: None,
