@@ -284,7 +284,7 @@
         - repeat i < 3:
             - p[3 * r + i] = any(96)
 
-- case: free/cycle-of-many-large-blocks
+- case: free/cycle-of-a-dozen-large-blocks
   clause: free.reuse
   about: Frees more large blocks in each round than a cache of mappings holds.
   families: [unchecked, malloc, extending]
