@@ -34,7 +34,7 @@ impl InProcess {
         if !port::sanitizer_is_loaded() {
             process::default_fault_handling();
         }
-        let port: &Port = Box::leak(Box::new(Port::load(&spec)?));
+        let port: &Port = Box::leak(Box::new(Port::load(&spec, None)?));
         let options = Options { observe, ..Options::default() };
         Ok(InProcess {
             profiles,

@@ -3,6 +3,7 @@
 use super::{PortSpec, file_of};
 use crate::api::{Function, starboard, takes_wide_offset};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
+use sbconform_cases::Api;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -47,7 +48,8 @@ pub struct Port {
 
 impl Port {
     /// Loads the port, which runs its constructors and its init function. An error is for the user.
-    pub fn load(spec: &PortSpec) -> Result<Port, String> {
+    /// Each missing symbol is slow to look up, so `only` leaves out the functions of other APIs.
+    pub fn load(spec: &PortSpec, only: Option<Api>) -> Result<Port, String> {
         let Some(name) = &spec.library else {
             let version =
                 spec.starboard_version.unwrap_or(sbconform_reference::DEFAULT_STARBOARD_VERSION);
@@ -65,7 +67,7 @@ impl Port {
                     .or_else(newer)
                     .map(|at| at.expose_provenance())
             };
-            return Ok(Self::resolve(spec, &find, &|_| None));
+            return Ok(Self::resolve(spec, only, &find, &|_| None));
         };
         for preload in &spec.preload {
             open(preload, RTLD_GLOBAL)?;
@@ -108,11 +110,11 @@ impl Port {
             }
         }
         let libc = open("libc.so.6".as_ref(), libc::RTLD_NOLOAD).ok();
-        let port = Self::resolve(spec, &find, &|name| self::find(libc.as_ref()?, name));
+        let port = Self::resolve(spec, only, &find, &|name| self::find(libc.as_ref()?, name));
         Ok(Port { file, base: base.unwrap_or(0), ..port })
     }
 
-    fn resolve(spec: &PortSpec, find: Finder, find_in_libc: Finder) -> Port {
+    fn resolve(spec: &PortSpec, only: Option<Api>, find: Finder, find_in_libc: Finder) -> Port {
         let lookup = |standard: &str| {
             let symbol = spec
                 .symbols
@@ -140,7 +142,7 @@ impl Port {
         };
         let (mut addresses, mut exports, mut from_libc) =
             (vec![0; Function::ALL.len()], BTreeMap::new(), Vec::new());
-        for &function in Function::ALL {
+        for &function in Function::ALL.iter().filter(|it| only.is_none_or(|api| it.api() == api)) {
             let given = spec.symbols.contains_key(function.name()).then(|| function.name().into());
             let own = given.into_iter().chain(function.spellings()).find_map(|name| lookup(&name));
             // From Starboard 16, Cobalt's loader binds what the port lacks to libc.

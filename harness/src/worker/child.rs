@@ -2,6 +2,7 @@
 
 use super::protocol::{KILLED, PANICKED, Reply, UNDEFINED, send};
 use super::{Worker, machine, printed};
+use crate::api::Profile;
 use crate::oracle::Phase;
 use crate::port::{self, Port};
 use crate::sys::frames::{self, Frame};
@@ -57,14 +58,6 @@ pub struct Timeouts {
     pub deadline: Option<Instant>,
 }
 
-/// How a child leaves once its work is done.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Exit {
-    AtOnce,
-    /// Through the port's exit handlers, which write its coverage data.
-    WithHandlers,
-}
-
 #[derive(Serialize, Deserialize)]
 enum Event<T> {
     Message(T),
@@ -96,18 +89,20 @@ impl Stream {
 }
 
 impl Worker {
-    /// Runs `work` on a freshly loaded port. An error means that nothing can be judged.
+    /// Runs `work` on a freshly loaded port, whose `profile` is known after the survey. An error
+    /// means that nothing can be judged.
     pub(super) fn in_child<T: Serialize + DeserializeOwned>(
         &mut self,
         first_row: u64,
         timeouts: Timeouts,
-        exit: Exit,
+        profile: Option<&Profile>,
         work: impl FnOnce(&Port, &mut dyn FnMut(T)),
     ) -> Result<ChildRun<T>, String> {
         self.journal.begin_child(first_row);
         let started =
             io::pipe().and_then(|events| Ok((events, io::pipe()?))).and_then(|(events, output)| {
-                let child = Child::fork(|| self.live(first_row, events.1, &output.1, exit, work))?;
+                let child =
+                    Child::fork(|| self.live(first_row, events.1, &output.1, profile, work))?;
                 Ok((
                     child,
                     [events.0, output.0].map(|pipe| Stream { pipe: Some(pipe), bytes: Vec::new() }),
@@ -164,7 +159,7 @@ impl Worker {
         first_row: u64,
         mut events: PipeWriter,
         output: &PipeWriter,
-        exit: Exit,
+        profile: Option<&Profile>,
         work: impl FnOnce(&Port, &mut dyn FnMut(T)),
     ) -> i32 {
         if let Ok(events) = events.try_clone() {
@@ -176,7 +171,7 @@ impl Worker {
         let port = process::prepare_for_port(output.as_fd())
             .and_then(|()| heap::isolate(machine::own_memory(self.spec.max_memory) as usize))
             .map_err(|error| format!("cannot prepare a process for the port: {error}"))
-            .and_then(|()| Port::load(&self.spec));
+            .and_then(|()| Port::load(&self.spec, profile.map(|it| it.api)));
         let last = port.map_or_else(Event::<T>::Refused, |port| {
             self.journal.begin_row(first_row);
             work(&port, &mut |message| drop(send(&mut events, &Event::Message(message))));
@@ -184,7 +179,7 @@ impl Worker {
             Event::Finished
         });
         let sent = send(&mut events, &last);
-        if exit == Exit::WithHandlers {
+        if profile.is_some_and(|it| it.writes_coverage) {
             process::exit_with_handlers();
         }
         i32::from(sent.is_err())

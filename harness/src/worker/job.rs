@@ -1,7 +1,7 @@
 //! Runs a job's rows in as many children as it takes.
 
 use super::Worker;
-use super::child::{ChildRun, End, Exit, Timeouts};
+use super::child::{ChildRun, End, Timeouts};
 use super::death::{Death, Fate};
 use super::protocol::{Fault, Job, Report, Source};
 use crate::oracle::{Ending, Journal, Options, Oracle, Outcome};
@@ -67,9 +67,8 @@ impl Worker {
         timeouts: Timeouts,
     ) -> Result<Batch, String> {
         let journal = self.journal;
-        let exit = if job.profile.writes_coverage { Exit::WithHandlers } else { Exit::AtOnce };
         let ChildRun { messages: mut outcomes, end, output, panic, frames } =
-            self.in_child(since, timeouts, exit, |port, tell| {
+            self.in_child(since, timeouts, Some(&job.profile), |port, tell| {
                 run_rows(job, since, programs, port, journal, tell)
             })?;
         let reported = outcomes.last().map_or(since, |(row, _): &Message| row + 1);

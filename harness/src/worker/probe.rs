@@ -3,7 +3,7 @@
 //! A trial that crashes or hangs shows nothing, and the cases then find the fault.
 
 use super::Worker;
-use super::child::{End, Exit, Timeouts};
+use super::child::{End, Timeouts};
 use crate::api::{Dialect, Family, Function, KIB, MIB, MemLimits, OnFailure, Profile};
 use crate::oracle::Phase;
 use crate::port::Port;
@@ -26,7 +26,7 @@ impl Worker {
         timeouts: Timeouts,
         trial: impl FnOnce(&Port) -> T,
     ) -> Result<Result<T, End>, String> {
-        let mut child = self.in_child(0, timeouts, Exit::AtOnce, |port, tell| tell(trial(port)))?;
+        let mut child = self.in_child(0, timeouts, None, |port, tell| tell(trial(port)))?;
         child.panic.map_or(Ok(child.messages.pop().ok_or(child.end)), Err)
     }
 
@@ -99,7 +99,7 @@ impl Worker {
     /// Without an allocator nothing can be judged, so a failing constructor is no violation.
     fn try_constructor(&mut self, size: u64, timeouts: Timeouts) -> Result<(), String> {
         let arena = lend(size)?;
-        let child = self.in_child(0, timeouts, Exit::AtOnce, |port, tell| {
+        let child = self.in_child(0, timeouts, None, |port, tell| {
             tell(port.call(Function::MemAllocator, &[arena.range().start as u64, size]).value);
         })?;
         if child.messages.is_empty() {
