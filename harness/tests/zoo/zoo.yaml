@@ -226,7 +226,7 @@ faulty:
   - { source: starboard, variant: aligned_exhaustion_unchecked, clause: alloc.exhaustion, batch: second, kind: exhaustion }
   - { source: malloc, variant: slab_failure_aborts, clause: alloc.exhaustion, batch: second, kind: exhaustion }
   - { source: malloc, variant: large_failure_aborts, clause: alloc.exhaustion, batch: second, kind: exhaustion }
-  - { source: malloc, variant: exhaustion_keeps_lock, clause: alloc.exhaustion, or: free.reuse, batch: second, kind: exhaustion, hangs: true }
+  - { source: malloc, variant: exhaustion_keeps_lock, clause: alloc.exhaustion, batch: second, kind: exhaustion, hangs: true }
   - { source: libheap, variant: extension_failure_unchecked, clause: alloc.exhaustion, batch: second, kind: exhaustion }
 
   - { source: malloc, variant: free_skips_lock, clause: threads.safe, batch: second, kind: race, racy: true }

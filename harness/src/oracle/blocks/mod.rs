@@ -170,8 +170,11 @@ impl<'a> Blocks<'a> {
         function: Function,
         address: usize,
     ) -> Judged<i128> {
-        let Shared { profile, calls, verdict, .. } = &self.shared;
-        let returned = calls.call(clause, function, &place.args(&[address as u64]))?;
+        let Shared { profile, calls, verdict, ledger, .. } = &self.shared;
+        // A refusal may have left the port locked or half changed.
+        let follows_refusal = clause == profile.rules().free_clause && ledger.has_shortage();
+        let at_stake = if follows_refusal { AllocExhaustion } else { clause };
+        let returned = calls.call(at_stake, function, &place.args(&[address as u64]))?;
         if function.result() == Type::Code {
             verdict.verify(clause, returned.int() == 0, || {
                 Check::gives(0)
