@@ -156,6 +156,11 @@ unsafe extern "C" fn shim_realloc(block: *mut u8, size: usize) -> *mut u8 {
             return moved;
         }
         let Some(new) = Request::new(size, old.align) else { return refuse() };
-        hand_out(ALLOCATOR.resize(start, old, new), new)
+        let resized = hand_out(ALLOCATOR.resize(start, old, new), new);
+        // Rust lets a shrinking fail, but for size 0 C's callers take NULL to mean "freed".
+        if resized.is_null() && size == 0 {
+            shim_free(block);
+        }
+        resized
     }
 }
