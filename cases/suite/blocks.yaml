@@ -41,6 +41,16 @@
     - p = alloc(size + by)
     - q = alloc(size + by)
 
+- case: block/large-classes
+  clause: block.disjoint
+  about: Keeps the last few of many large sizes live, eight for each power of two, so that each passes the holes of smaller ones.
+  families: [unchecked, malloc, extending]
+  steps:
+    - ends_only()
+    - repeat i < 48:
+        - free(p[i % 3])
+        - p[i % 3] = alloc((8 + i % 8) * (32KiB << i / 8) + 100 - i % 3 * 100)
+
 - case: block/past-2-and-4-gib
   clause: block.usable
   about: Probes blocks whose size no longer fits 31 or 32 bits.
@@ -118,6 +128,8 @@
   steps:
     - repeat i < 66000:
         - p[i] = alloc(16)
+    - repeat i < 66000:
+        - free(p[i])
 
 - case: block/long-history
   clause: block.disjoint

@@ -13,7 +13,7 @@
 - case: free/cycle
   clause: free.reuse
   about: Allocates and frees one block again and again.
-  for: { size: [64, 600, 5000, 200000] }
+  for: { size: [64, 5000, 200000] }
   steps:
     - cycle:
         - p = any(size)
@@ -242,7 +242,7 @@
 
 - case: free/cycle-of-mixed-owners
   clause: free.reuse
-  about: Frees on one thread, in turn, the blocks of two others.
+  about: Frees in turn a thread's own blocks and those of another that has ended.
   families: [unchecked, malloc]
   steps:
     - cycle:
@@ -252,4 +252,26 @@
             - repeat i < 100:
                 - p[2 * i + 1] = alloc(1000)
         - repeat i < 200:
+            - free(p[i])
+
+- case: free/cycle-among-large-holes
+  clause: free.reuse
+  about: Allocates and frees blocks of several sizes, each larger than a growth step, beside slightly smaller holes of many sizes.
+  families: [unchecked, malloc, extending]
+  for: { size: [40KiB, 112KiB, 160KiB, 640KiB] }
+  steps:
+    - fresh()
+    - ends_only()
+    # The holes lie side by side in what this block leaves.
+    - first = alloc(12 * size)
+    - realloc(first, 16)
+    - repeat i < 12:
+        - hole[i] = alloc(size - 100 - i * i * i * 7919 % (size / 5))
+        - pin[i] = alloc(size / 64)
+    - repeat i < 12:
+        - free(hole[i])
+    - cycle:
+        - repeat i < 8:
+            - p[i] = alloc(size + i * i * 7919 % (size / 8))
+        - repeat i < 8:
             - free(p[i])

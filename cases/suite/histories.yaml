@@ -37,6 +37,34 @@
     - repeat i < 20:
         - p[i] = alloc(multiple - 8 * i)
 
+- case: fresh/each-size-that-grows-the-heap
+  clause: alloc.succeeds
+  about: Keeps blocks of every size under 64 KiB and its nearest size classes live, where a growth step may be a class too small.
+  families: [unchecked, malloc, extending]
+  for: { class: [0, 512, 1024, 2048] }
+  steps:
+    - fresh()
+    - ends_only()
+    # What is left of the first block's step may hold the second.
+    - repeat i < 160:
+        - p[i] = alloc(64KiB - class - i / 2)
+
+- case: fresh/each-size-under-a-step
+  clause: alloc.succeeds
+  about: Takes and frees every size just under each power of two, plain and aligned, which a heap that shrinks must grow for each time.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - ends_only()
+    - pin = alloc(24)
+    - repeat power < 7:
+        - repeat i < 200:
+            - p = alloc((16KiB << power) - 199 + i)
+            - free(p)
+        - repeat i < 96:
+            - p = aligned(64 << i / 48 * 6, (16KiB << power) - (64 << i / 48 * 6) * (1 + i % 2) - i % 48 / 2 * 8)
+            - free(p)
+
 - case: fresh/threads-first
   clause: threads.safe
   about: Has several threads make the first calls of a process at once.
@@ -342,3 +370,33 @@
         - p = alloc(200)
         - free(p)
         - free(pin)
+
+- case: free/upward-cycle-of-full-regions
+  clause: free.reuse
+  about: Has a region trimmed, fills it to each amount of spare room, and has the heap go on in a separate mapping.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - map_upward(1)
+    - cycle:
+        - repeat i < 10:
+            - p = alloc(4MiB - 300)
+            - realloc(p, 100)
+            - q = alloc(100000)
+            - free(q)
+            - realloc(p, 64KiB - 8 - 16 * i)
+            - q = alloc(4MiB - 300)
+            - free(p)
+            - free(q)
+
+- case: fresh/each-size-upward
+  clause: block.usable
+  about: Keeps blocks near a growth step live, plain and aligned, while the heap can extend its last mapping by what is missing.
+  families: [unchecked, malloc, extending]
+  for: { alignment: [16, 4096] }
+  steps:
+    - fresh()
+    - ends_only()
+    - map_upward(0)
+    - repeat i < 200:
+        - p[i] = aligned(alignment, 64KiB - alignment - i * i % 1021 % 600)

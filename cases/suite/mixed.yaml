@@ -56,7 +56,7 @@
 
 - case: free/cycle-of-mixed-regimes
   clause: free.reuse
-  about: Does the same with sizes that differ up to a thousandfold.
+  about: Does the same with sizes that span several regimes.
   families: *growing
   for: { unit: [40], powers: [5, 9] }
   steps: [*cycle]
@@ -96,3 +96,20 @@
         - realloc(p[(i + 83) * i % 1031 % 36], 9000 * (1 + i % 13))
         - repeat k < i % 16 / 15:
             - wait(4)
+
+- case: realloc/mixed-history-of-aligned
+  clause: realloc.keeps-contents
+  about: Resizes blocks of many alignments among free neighbours, into which they may grow or move down, and repeats that.
+  apis: [malloc, libheap]
+  for: { unit: [8, 200] }
+  steps:
+    - &aligned-history
+      repeat i < 110:
+        - free(p[i * i * i % 1013 % 12])
+        - p[i * i * i % 1013 % 12] = aligned(8 << i * i % 1019 % 8, unit * (1 + i * i % 1021 % 24))
+        - free(p[(i + 31) * i % 1009 % 20])
+        - realloc(p[(i + 83) * i % 1031 % 12], unit * (1 + (i + 7) * i * i % 1033 % 40))
+    - &aligned-back
+      repeat i < 12:
+        - free(p[i])
+    - cycle: [*aligned-history, *aligned-back]

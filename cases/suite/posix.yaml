@@ -62,12 +62,14 @@
 - case: posix/usable-size
   clause: posix.usable-size
   about: Writes all that is said to be usable, in blocks with live neighbours.
-  for: { stride: [8, 1000, 40000] }
   steps:
-    - repeat i < 4 + 30000 / (stride + 300):
-        - p[i] = any(stride * (1 + i / 2))
-        - q[i] = alloc(stride * (1 + i / 2) - 3)
-    - repeat i < 4 + 30000 / (stride + 300):
+    - repeat i < 100:
+        - p[i] = any(8 + i / 2 * 8)
+        - q[i] = alloc(5 + i / 2 * 8)
+    - repeat i < 32:
+        - p[100 + i] = any(1000 * (1 + i / 2) << i / 28 + i / 30)
+        - q[100 + i] = alloc((1000 * (1 + i / 2) << i / 28 + i / 30) - 3)
+    - repeat i < 132:
         - usable_size(p[i])
         - usable_size(q[i])
 

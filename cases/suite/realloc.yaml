@@ -313,3 +313,33 @@
         - p[i] = aligned(4KiB << i % 4, 100)
         - realloc(p[i], (4KiB << i % 4) - 200)
         - q[i] = alloc(33KiB + i % 3 * 4KiB)
+
+- case: realloc/cycle-into-exact-holes
+  clause: realloc.keeps-contents
+  about: Shrinks blocks between live neighbours and grows them to about their first size, so that little or nothing of the hole is left.
+  families: [unchecked, malloc, fixed, extending, mem]
+  for: { size: [200, 128KiB - 100] }
+  steps:
+    - cycle:
+        - repeat i < 10:
+            - p[i] = alloc(size)
+        - repeat i < 9:
+            - realloc(p[i], size * 15 / 32)
+            - realloc(p[i], size + 16 - 8 * i)
+        - repeat i < 10:
+            - free(p[9 - i])
+
+- case: realloc/to-the-end-of-a-region
+  clause: realloc.keeps-contents
+  about: Grows and shrinks the last block of a young heap across a growth step, with a small block behind it each time.
+  families: [unchecked, malloc, extending]
+  for: { step: [64KiB, 1MiB] }
+  steps:
+    - fresh()
+    - ends_only()
+    - p = alloc(step - 3000)
+    - repeat down < 2:
+        - repeat i < 190:
+            - realloc(p, step - 3000 + 16 * (i + down * (189 - 2 * i)))
+            - q = alloc(24)
+            - free(q)

@@ -56,6 +56,24 @@
     - recover()
     - p = calloc(1, size)
 
+- case: system/upward-growth
+  clause: system.failure
+  about: Fails each system call in turn while the heap extends its last mapping, and has it grow again afterwards.
+  families: [unchecked, malloc, extending]
+  for: { count: [1000, 1], nth: [1..300] }
+  steps:
+    - fresh()
+    - ends_only()
+    - map_upward(0)
+    - p = alloc(60000)
+    - fail_system(nth, count)
+    - q = alloc(100000)
+    - realloc(q, 9MiB)
+    - free(q)
+    - recover()
+    - q = alloc(200000)
+    - r = alloc(1MiB)
+
 - case: system/heaps
   clause: system.failure
   about: Fails each system call of a heap's life in turn.

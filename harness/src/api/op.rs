@@ -67,6 +67,8 @@ ops! {
     MapUpward "map_upward" (period);
     /// Asks for a process in which the port has not been called yet.
     Fresh "fresh" ();
+    /// Has later blocks written and checked at their ends alone.
+    EndsOnly "ends_only" ();
     /// Ends `fail_system`, or frees what `exhaust` took and checks that it can be had again.
     Recover "recover" ();
     /// Observes the alignment that blocks of one size have in common.
@@ -174,6 +176,11 @@ impl Op {
     /// Whether it gives a block, a mapping or a heap that a handle can hold.
     pub fn gives_handle(self) -> bool {
         self.allocates() || matches!(self, Op::Map | Op::MapNamed | Op::Adjacent | Op::CreateHeap)
+    }
+
+    /// Whether it changes what the port gets from libc, for the rest of the process.
+    pub fn redirects_libc(self) -> bool {
+        matches!(self, Op::Wait | Op::SlowSetUp | Op::MapUpward)
     }
 
     /// The operation that this one is a variant of, or else itself.

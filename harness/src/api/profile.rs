@@ -302,6 +302,11 @@ impl Profile {
         (32 * MIB).min(self.max_memory / 4 / MIB * MIB)
     }
 
+    /// Whether --max-memory leaves room for blocks of tens of MiB.
+    pub fn is_roomy(&self) -> bool {
+        self.max_memory >= 256 * MIB
+    }
+
     /// How much freed memory a cache or a quarantine may hold back before it counts as a leak.
     pub fn quarantine(&self) -> u64 {
         (128 * MIB).min(self.max_memory / 4)

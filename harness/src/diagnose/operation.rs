@@ -104,6 +104,7 @@ impl Operation {
                 | Release
                 | Recover
                 | Fresh
+                | EndsOnly
                 | SlowSetUp
                 | MapUpward
                 | Level

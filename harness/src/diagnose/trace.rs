@@ -42,13 +42,11 @@ pub fn lines(profile: &Profile, steps: &[Step], breach: &Breach) -> Vec<TraceLin
 fn is_one_call(call: &Call) -> bool {
     use Op::*;
     call.mode.is_none()
+        && !call.op.redirects_libc()
         && !matches!(
             call.op,
             Recover
                 | FailSystem
-                | Wait
-                | SlowSetUp
-                | MapUpward
                 | Reserve
                 | Adjacent
                 | NaturalAlignment

@@ -154,13 +154,13 @@ impl<'a> Findings<'a> {
     fn is_known_without_threads(&self, api: Api, fault: &Fault, report: &Report) -> bool {
         let symptom = |it: &Fault| (discriminant(&it.breach.check), it.breach.signature.op);
         let is_plain = |it: &Fault| !is_race(it.breach.signature.clause);
+        // Any two faults may end in a crash.
+        if is_plain(fault) || fault.breach.check == Check::Survives {
+            return false;
+        }
         let state = lock(&self.state);
         let kept = state.kept.values().filter(|it| it.case.apis == [api]).map(|it| &it.fault);
-        let mut known = kept.chain(&report.faults);
-        // Any two faults may end in a crash.
-        !is_plain(fault)
-            && fault.breach.check != Check::Survives
-            && known.any(|it| is_plain(it) && symptom(it) == symptom(fault))
+        kept.chain(&report.faults).any(|it| is_plain(it) && symptom(it) == symptom(fault))
     }
 
     /// Saves the finding of a long life, each replay of which takes about `length`. It is confirmed

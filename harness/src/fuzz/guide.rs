@@ -157,15 +157,8 @@ impl Guide {
 fn is_quick(steps: &[Step]) -> bool {
     let is_slow = |call: &&program::Call| {
         call.mode.is_some()
-            || matches!(
-                call.op,
-                Op::FailSystem
-                    | Op::Fresh
-                    | Op::Wait
-                    | Op::SlowSetUp
-                    | Op::MapUpward
-                    | Op::Capacity
-            )
+            || call.op.redirects_libc()
+            || matches!(call.op, Op::FailSystem | Op::Fresh | Op::Capacity)
     };
     !program::has_loop(steps, &|_: &Loop| true) && !program::calls(steps).iter().any(is_slow)
 }

@@ -122,6 +122,7 @@ impl<'a> Generator<'a> {
     fn threads(&mut self) {
         let (count, rounds) = (self.number(2..=6), self.pick([1, 4, 16, 48]));
         let is_crowd = rounds == 1 && self.style == Style::Full && self.one_in(16);
+        // A crowd outgrows a port's table of 64 or 128 threads.
         let count = if is_crowd { 33 * count } else { count };
         let mut actions: Vec<Action> =
             vec![(Self::allocate, 5), (Self::reallocate, 3), (Self::free, 4)];

@@ -11,8 +11,7 @@ impl<'a> Generator<'a> {
     pub(super) fn histories(&self) -> [(bool, Action<'a>); 12] {
         let (profile, full) = (self.profile, self.style == Style::Full);
         let survives = self.families.iter().all(|family| !profile.aborts(family));
-        let is_roomy =
-            survives && profile.known_size().is_none() && profile.max_memory >= 256 * MIB;
+        let is_roomy = survives && profile.known_size().is_none() && profile.is_roomy();
         let has_system = Clause::SystemFailure.level(profile.api).is_some();
         let has_size = profile.known_size().is_some() || profile.rules().context == Context::Heap;
         [
@@ -99,7 +98,8 @@ impl<'a> Generator<'a> {
     /// Starts the program in a new process, with a size near a multiple of a growth step.
     fn first_call(&mut self) {
         let multiple = self.pick([4, 64]) * KIB * self.number(1..=16);
-        let size = multiple + 16 - self.number(0..=144);
+        let class_step = self.pick([0, 0, 0, 256, 512, 1024, 2048]);
+        let size = multiple - class_step + 16 - self.number(0..=144);
         let first = self.apart(None, |this| {
             this.push(call(Op::Fresh, []));
             this.allocate_size(size);

@@ -69,7 +69,7 @@ impl Generator<'_> {
         if profile.reads_clock() {
             round.push(repeat(16, self.replace(wandering(61), most(8, 128 * KIB), true)));
             // So do blocks that have a mapping of their own, in a cache of those.
-            if profile.known_size().is_none() && profile.max_memory >= 256 * MIB {
+            if profile.known_size().is_none() && profile.is_roomy() {
                 round.push(repeat(2, self.replace(wandering(11), 3 * MIB, false)));
             }
             round.push(call(Op::Wait, [11]).into());

@@ -39,7 +39,7 @@ impl Generator<'_> {
         regimes.push((Again, 24));
         // Large blocks cost a hundred times what small ones do.
         regimes.extend(self.one_in(6).then_some((Large, 4)));
-        let huge = self.one_in(48) && self.profile.max_memory >= 256 * MIB;
+        let huge = self.one_in(48) && self.profile.is_roomy();
         self.sizes = Sizes {
             regimes,
             recent: [24; 4],

@@ -147,10 +147,10 @@ impl<'a> Calls<'a> {
 
     /// Has the port's mappings follow each other upward.
     pub fn map_upward(&self, period: i128) -> Judged {
-        if self.threaded() || !self.profile.maps_through_libc() {
-            return not_applicable(
-                "map_upward takes one thread, and a port that calls libc's mmap",
-            );
+        if self.threaded() {
+            return not_applicable("map_upward is not for threads");
+        } else if !self.profile.maps_through_libc() {
+            return not_applicable("it places mappings upward, and the library imports no mmap");
         }
         self.redirect(Purpose::Mapping).inspect(|()| upward::leave_gaps(period as usize))
     }

@@ -42,7 +42,7 @@ impl Target {
     }
 }
 
-/// What the loops around a call make of it.
+/// What the loops around a call, and `ends_only`, make of it.
 #[derive(Clone, Copy)]
 pub struct Mode {
     pub fill: Fill,

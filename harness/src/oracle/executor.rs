@@ -58,7 +58,11 @@ impl<'a> Oracle<'a> {
             let mut ran = Ok(());
             for (index, step) in (0..).zip(steps) {
                 // What follows a release is a program of its own, which an earlier skip does not end.
-                if ran.is_ok() || matches!(step, Step::Call(Call { op: Op::Release, .. })) {
+                let is_release = matches!(step, Step::Call(Call { op: Op::Release, .. }));
+                if is_release {
+                    scope.mode = Mode::default();
+                }
+                if ran.is_ok() || is_release {
                     Position { step: index, site, ..Position::START }.enter();
                     if let Err(Ending::Skipped(reason) | Ending::NotApplicable(reason)) = ran {
                         self.shared().verdict.leave_unchecked(reason);
@@ -113,6 +117,10 @@ impl<'a> Oracle<'a> {
 
     fn run_step(&self, step: &Step, site: u32, scope: &mut Scope) -> Judged {
         match step {
+            Step::Call(Call { op: Op::EndsOnly, .. }) => {
+                scope.mode.fill = Fill::Ends;
+                Ok(())
+            }
             Step::Call(call) => self.run_call(call, site, scope),
             Step::Loop(Loop::Cycle, body) => self.run_cycle(body, site, scope),
             Step::Loop(

@@ -285,7 +285,7 @@ fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
         }
         (Some(Mode::Weigh), _) => scenarios::weigh(writer, call, checks),
         (Some(_), _) => scenarios::churn(writer, call),
-        (_, Op::Fresh) => Ok(Vec::new()),
+        (_, Op::Fresh | Op::EndsOnly) => Ok(Vec::new()),
         (_, Op::Level) => {
             Ok([vec!["alarm(PATIENCE);".into()], scenarios::level(writer, checks)].concat())
         }

@@ -57,6 +57,24 @@ fn a_folder_adds_its_yaml_files_to_the_suite() {
 }
 
 #[test]
+fn ends_only_spares_the_middle_of_blocks_until_the_next_release() {
+    let place = Place::new();
+    for (offset, first, code) in [
+        (500, "", 1),
+        (500, "ends_only(),", 0),
+        (999, "ends_only(),", 1),
+        (500, "ends_only(), release(),", 1),
+    ] {
+        let spoils = format!(
+            "-DON_MALLOC=static char *last; if (last) last[{offset}] = 0; if (size == 1000) return last = __libc_malloc(size)"
+        );
+        place.tiny("libport.so", &[&spoils]);
+        place.write("own.yaml", format!("{HEAD}  steps: [{first} alloc(1000), alloc(8)]"));
+        place.run("replay libport.so own.yaml").exits(code);
+    }
+}
+
+#[test]
 fn a_mistake_is_refused_with_its_file_and_line() {
     let steps = "  steps: [alloc(1)]\n";
     for (text, line, cause) in [
