@@ -48,6 +48,17 @@
   steps:
     - any(base + by) -> null
 
+- case: alloc/far-under-high-powers
+  clause: alloc.impossible
+  about: Asks a heap with holes for sizes at each distance under a high power of two, whose class may wrap to a small one.
+  apis: [starboard, malloc, mem]
+  families: [unchecked, malloc, mem]
+  for: { power: [57..63] }
+  steps:
+    - kept = alloc(100)
+    - repeat i < 45:
+        - alloc((1 << power) - (4096 << i)) -> null
+
 - case: alloc/beyond-the-heap
   clause: alloc.impossible
   about: Asks a fixed heap for more than it holds, also for sizes that are negative as an int.

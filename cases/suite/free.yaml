@@ -275,3 +275,14 @@
             - p[i] = alloc(size + i * i * 7919 % (size / 8))
         - repeat i < 8:
             - free(p[i])
+
+- case: free/cycle-with-refusals
+  clause: free.reuse
+  about: Asks for many impossible sizes in each round, none of which may leave memory behind.
+  families: [unchecked, malloc]
+  steps:
+    - cycle:
+        - repeat i < 127:
+            - p = alloc(100)
+            - alloc((i + 1 << 56) + 96) -> null
+            - free(p)

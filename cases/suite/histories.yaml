@@ -49,6 +49,16 @@
     - repeat i < 160:
         - p[i] = alloc(64KiB - class - i / 2)
 
+- case: fresh/aligned-sizes-that-grow-the-heap
+  clause: aligned.accepted
+  about: Does the same with aligned blocks, whose padding the step must count.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - ends_only()
+    - repeat i < 200:
+        - p[i] = aligned(64, 64KiB - i / 2 * 16)
+
 - case: fresh/each-size-under-a-step
   clause: alloc.succeeds
   about: Takes and frees every size just under each power of two, plain and aligned, which a heap that shrinks must grow for each time.

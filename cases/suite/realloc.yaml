@@ -137,6 +137,21 @@
     - repeat i < 3:
         - realloc(p[(i + 1) % 3], size * times + 64)
 
+- case: realloc/tail-after-moving-down
+  clause: realloc.reads-own-block
+  about: Does the same to aligned blocks with a large hole before them, whose padding must not count towards the copy.
+  apis: [malloc, libheap]
+  for: { alignment: [16, 64, 1024] }
+  steps:
+    - fresh()
+    - repeat i < 4:
+        - hole[i] = alloc(20000 + 16 * i)
+        - p[i] = aligned(alignment, 100)
+        - next[i] = alloc(9000)
+    - repeat i < 4:
+        - free(hole[i])
+        - realloc(p[i], 10000)
+
 - case: realloc/cycle-of-moves
   clause: realloc.keeps-contents
   about: Makes a block move again and again, so that old space that is not freed adds up.

@@ -1,6 +1,7 @@
 //! Whether verdicts hold while every core is busy with other checks.
 //!
-//! Arguments choose among `conforming`, `legal`, `racy` and `hanging`.
+//! Arguments choose among `conforming`, `legal`, `racy` and `hanging`. `legal` may go on with the start
+//! of a port's name, as in `legal/malloc/`.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
@@ -30,7 +31,11 @@ fn main() {
             breached(run, Status::Warn).is_empty()
         });
     }
-    for port in legal.iter().filter(|_| wants("legal")) {
+    let is_named = |port: &Port| {
+        let mut starts = chosen.iter().filter_map(|word| word.strip_prefix("legal/"));
+        starts.any(|start| port.name().starts_with(start))
+    };
+    for port in legal.iter().filter(|port| wants("legal") || is_named(port)) {
         report(&port.name(), "pass", rounds, &mut check(port), |run| {
             breached(run, Status::Warn) == port.warns
         });
@@ -56,7 +61,7 @@ fn report(
     let (started, taken, count) = (Instant::now(), AtomicU32::new(0), AtomicU32::new(0));
     let work = || {
         while taken.fetch_add(1, Relaxed) < rounds {
-            let (_, run) = run(Command::new(command.get_program()).args(command.get_args()));
+            let (_, run) = run(common::command(command.get_program()).args(command.get_args()));
             if right(&run) && run.incomplete.is_none() {
                 count.fetch_add(1, Relaxed);
             } else {
@@ -64,7 +69,11 @@ fn report(
             }
         }
     };
-    thread::scope(|scope| (0..AT_ONCE).for_each(|_| drop(scope.spawn(work))));
+    // This thread takes part, or a slow port's runs together would pass for its hang.
+    thread::scope(|scope| {
+        (1..AT_ONCE).for_each(|_| drop(scope.spawn(work)));
+        work();
+    });
     let count = count.into_inner();
     let seconds = started.elapsed().as_secs_f64() / f64::from(rounds);
     println!("{name:50} {verdict} in {count} of {rounds} runs, {seconds:.1} s a run");
