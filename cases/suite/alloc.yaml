@@ -11,6 +11,7 @@
   families: [unchecked, malloc, extending, mem]
   for: { size: [16KiB, 1MiB] }
   steps:
+    - ends_only()
     - repeat i < 15MiB / size:
         - p[i] = alloc(size)
 

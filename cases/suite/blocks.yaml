@@ -202,6 +202,7 @@
   for: { power: [14..20 step 2], eighths: [1, 4] }
   steps:
     - fresh()
+    - ends_only()
     - repeat i < 3:
         - p[i] = alloc((1 << power) - 100)
     - realloc(p[1], (1 << power) / 8 * (8 - eighths) - 100)

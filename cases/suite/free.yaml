@@ -258,7 +258,7 @@
   clause: free.reuse
   about: Allocates and frees blocks of several sizes, each larger than a growth step, beside slightly smaller holes of many sizes.
   families: [unchecked, malloc, extending]
-  for: { size: [40KiB, 112KiB, 160KiB, 640KiB] }
+  for: { size: [40KiB, 112KiB, 160KiB, 640KiB, 7MiB] }
   steps:
     - fresh()
     - ends_only()

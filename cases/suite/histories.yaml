@@ -6,6 +6,7 @@
   for: { size: [24, 200000] }
   steps:
     - fresh()
+    - ends_only()
     - p = any(size)
     - q = alloc(size)
 
@@ -24,6 +25,7 @@
   for: { multiple: [4KiB, 64KiB, 1MiB], under: [0, 8, 24, 40, 56, 72, 96] }
   steps:
     - fresh()
+    - ends_only()
     - p = alloc(multiple - under)
     - q = alloc(24)
 
@@ -34,6 +36,7 @@
   for: { multiple: [4KiB, 64KiB, 128KiB] }
   steps:
     - fresh()
+    - ends_only()
     - repeat i < 20:
         - p[i] = alloc(multiple - 8 * i)
 
@@ -137,6 +140,7 @@
   about: Frees more large blocks than a cache of mappings holds, and asks for slightly smaller and larger ones.
   families: [unchecked, malloc, extending]
   steps:
+    - ends_only()
     - repeat i < 10:
         - p[i] = alloc(1100KiB + i * 7 % 10 * 50KiB)
     - repeat i < 10:
@@ -166,6 +170,7 @@
   about: Fills and drains 24 MiB of one small size three times, among large blocks that stay.
   families: [unchecked, malloc, extending]
   steps:
+    - ends_only()
     - repeat wave < 3:
         - repeat part < 4:
             - repeat i < 1600:

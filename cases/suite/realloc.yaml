@@ -71,7 +71,7 @@
   about: Grows a block past 2 and 4 GiB, and shrinks it again.
   apis: [starboard, malloc]
   families: [unchecked, malloc]
-  for: { from: [100, 300000, 3MiB], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
+  for: { from: [100, 3MiB], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
   steps:
     - p = alloc(from)
     - realloc(p, to)

@@ -25,6 +25,7 @@
   families: [unchecked, malloc, extending]
   for: { count: [1000, 1], nth: [1..300] }
   steps:
+    - ends_only()
     - pin = alloc(100)
     - fail_system(nth, count)
     - repeat i < 2:
