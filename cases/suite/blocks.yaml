@@ -209,3 +209,18 @@
     - q = alloc((1 << power) / 8 * eighths * 5 / 4 - 100)
     - r = alloc((1 << power) / 8 * eighths * 7 / 4 - 100)
     - check()
+
+- case: block/each-size-beside-small-holes
+  clause: block.disjoint
+  about: Asks for every size up to 1,200 bytes beside holes that are too small, which the last class of each table must pass over.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - repeat i < 16:
+        - hole[i] = alloc(8 + i % 2 * 24)
+        - pin[i] = alloc(24)
+    - repeat i < 16:
+        - free(hole[i])
+    - repeat i < 1140:
+        - p = alloc(64 + i)
+        - free(p)
