@@ -8,6 +8,7 @@ use common::{run, scratch};
 use libtest_mimic::{Arguments, Failed, Trial};
 use sbconform_cases::{Clause, Level};
 use sbconform_reports::{Run, Status, render_failures};
+use std::iter;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
@@ -52,13 +53,14 @@ fn is_caught(port: &Port) -> Result<(), Failed> {
         run(command.arg("--strict").args(filter))
     };
     // A full run holds the clause's own cases, which are mostly enough and take a tenth of the time.
-    let (mut code, mut run) = match &port.cases[..] {
+    let own = || match &port.cases[..] {
         [] => check(&["--exact", clause.id()]),
         cases => check(&cases.iter().map(String::as_str).collect::<Vec<_>>()),
     };
-    if !port.is_caught_by(&run) {
-        (code, run) = check(&[]);
-    }
+    // On a busy machine a race may not show. The stability benchmark measures how often it does.
+    let mut tries = iter::repeat_with(own).take(if port.racy { 5 } else { 1 });
+    let (code, run) = tries.find(|(_, run)| port.is_caught_by(run)).unwrap_or_else(|| check(&[]));
+
     if code == 1 && port.is_caught_by(&run) { Ok(()) } else { Err(describe(code, &run)) }
 }
 

@@ -8,7 +8,7 @@
 # args    the flags that sbconform needs for this port
 # cases   filters for the cases that its variant bears on. The tests run just those, and the benchmarks all.
 # bits    the fault exists only where pointers have this width
-# racy    the fault shows only under contention
+# racy    the fault shows only under contention, so its test tries several times
 # hangs   a call never returns
 # warns   the should clauses that a legal port breaks
 
