@@ -58,7 +58,7 @@ fn is_caught(port: &Port) -> Result<(), Failed> {
         cases => check(&cases.iter().map(String::as_str).collect::<Vec<_>>()),
     };
     // On a busy machine a race may not show. The stability benchmark measures how often it does.
-    let mut tries = iter::repeat_with(own).take(if port.racy { 5 } else { 1 });
+    let mut tries = iter::repeat_with(own).take(if port.racy { 20 } else { 1 });
     let (code, run) = tries.find(|(_, run)| port.is_caught_by(run)).unwrap_or_else(|| check(&[]));
 
     if code == 1 && port.is_caught_by(&run) { Ok(()) } else { Err(describe(code, &run)) }

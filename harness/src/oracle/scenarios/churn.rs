@@ -33,7 +33,7 @@ const HEAD: usize = 32;
 pub const BURST: (u64, u64) = (1500, 512 * KIB);
 /// How many bursts stand for the least number of batches.
 const BURSTS: u64 = 12;
-const FORKS: u32 = 12;
+const FORKS: u32 = 16;
 /// The other threads stop after this long, or their progress would hide a fork that never returns.
 const FORKING_TIME: Duration = Duration::from_secs(1);
 /// How long a forked child gets, counted in our own sleeps so that a busy machine stretches it.
