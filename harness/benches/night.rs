@@ -35,7 +35,9 @@ fn main() {
         let mut spec = PortSpec::library(&library);
         if fs::read(&library).unwrap().windows(11).any(|bytes| bytes == b"shim_malloc") {
             (spec.prefix, spec.alignment) = ("shim_".into(), Some(8));
-            spec.waivers.insert("threads.fork".into(), "most have no fork handlers".into());
+            if !library.ends_with("slab.so") {
+                spec.waivers.insert("threads.fork".into(), "its lock has no fork handlers".into());
+            }
         }
         compare(&library.display().to_string(), &spec, Duration::from_secs(seconds));
     }
