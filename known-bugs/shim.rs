@@ -143,6 +143,18 @@ unsafe extern "C" fn shim_realloc(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
         return shim_malloc(size);
     }
+        // SAFETY: the caller gives a live block, which a failure leaves live.
+    unsafe {
+        let resized = resize(block, size);
+        // Rust lets a shrinking fail, but for size 0 C's callers take NULL to mean "freed".
+        if resized.is_null() && size == 0 {
+            shim_free(block);
+        }
+        resized
+    }
+}
+
+unsafe fn resize(block: *mut u8, size: usize) -> *mut u8 {
     // SAFETY: the caller gives a live block, and no more is copied than either block holds.
     unsafe {
         let (start, old) = open(block);
@@ -156,11 +168,6 @@ unsafe extern "C" fn shim_realloc(block: *mut u8, size: usize) -> *mut u8 {
             return moved;
         }
         let Some(new) = Request::new(size, old.align) else { return refuse() };
-        let resized = hand_out(ALLOCATOR.resize(start, old, new), new);
-        // Rust lets a shrinking fail, but for size 0 C's callers take NULL to mean "freed".
-        if resized.is_null() && size == 0 {
-            shim_free(block);
-        }
-        resized
+        hand_out(ALLOCATOR.resize(start, old, new), new)
     }
 }

@@ -224,3 +224,20 @@
     - repeat i < 1140:
         - p = alloc(64 + i)
         - free(p)
+
+- case: block/each-class-beside-a-smaller-hole
+  clause: block.disjoint
+  about: Asks for both ends of sixteen classes for each power of two up to 8 MiB, beside a hole from the low end.
+  families: [unchecked, malloc, extending]
+  steps:
+    - fresh()
+    - ends_only()
+    - repeat i < 208:
+        - hole = alloc((16 + i % 16) * (64 << i / 16) + (1 << i / 16) - 24)
+        - pin = alloc(24 << i / 16)
+        - free(hole)
+        - p = alloc((16 + i % 16) * (64 << i / 16) + (60 << i / 16))
+        - q = alloc((16 + i % 16) * (64 << i / 16) - 16)
+        - free(p)
+        - free(pin)
+        - free(q)

@@ -258,7 +258,7 @@
   clause: free.reuse
   about: Allocates and frees blocks of several sizes, each larger than a growth step, beside slightly smaller holes of many sizes.
   families: [unchecked, malloc, extending]
-  for: { size: [40KiB, 112KiB, 160KiB, 640KiB, 7MiB] }
+  for: { size: [22000, 50000, 176000, 400000, 1408000, 5632000, 14000000] }
   steps:
     - fresh()
     - ends_only()
@@ -266,13 +266,13 @@
     - first = alloc(12 * size)
     - realloc(first, 16)
     - repeat i < 12:
-        - hole[i] = alloc(size - 100 - i * i * i * 7919 % (size / 5))
+        - hole[i] = alloc(size - 100 - i * i * i * 7919 % 1021 * size / 4096)
         - pin[i] = alloc(size / 64)
     - repeat i < 12:
         - free(hole[i])
     - cycle:
         - repeat i < 8:
-            - p[i] = alloc(size + i * i * 7919 % (size / 8))
+            - p[i] = alloc(size + i * size / 100)
         - repeat i < 8:
             - free(p[i])
 

@@ -18,6 +18,16 @@
     - free(null)
     - p = alloc(24)
 
+- case: fresh/impossible-first
+  clause: alloc.impossible
+  about: Starts a process with each size under half of the largest, to which a port adds the room for its own tables.
+  families: [unchecked, malloc]
+  steps:
+    - fresh()
+    - repeat i < 400:
+        - alloc(SIZE_MAX / 2 + 1 - 8 * (399 - i)) -> null
+    - p = alloc(100)
+
 - case: fresh/first-size
   clause: alloc.succeeds
   about: Starts a process with a size near a multiple of 4 or 64 KiB, where a growth step must count the overhead.
@@ -61,6 +71,17 @@
     - ends_only()
     - repeat i < 200:
         - p[i] = aligned(64, 64KiB - i / 2 * 16)
+
+- case: fresh/each-alignment-that-grows-the-heap
+  clause: block.usable
+  about: Does the same for steps of 64 KiB and 1 MiB, with alignments on both sides of a page.
+  families: [unchecked, malloc, extending]
+  for: { power: [5, 9, 13, 16] }
+  steps:
+    - fresh()
+    - ends_only()
+    - repeat i < 48:
+        - p[i] = aligned(1 << power, (64KiB << i / 24 * 4) + (1 << power) * (i % 2) - (1 << power) % 64KiB - i % 24 / 2 * 16)
 
 - case: fresh/each-size-under-a-step
   clause: alloc.succeeds
@@ -415,3 +436,19 @@
     - map_upward(0)
     - repeat i < 200:
         - p[i] = aligned(alignment, 64KiB - alignment - i * i % 1021 % 600)
+
+- case: block/last-bytes-of-a-region
+  clause: block.stable
+  about: Puts a tiny block into what is left of a full region, and frees all else there, so that the region looks empty.
+  families: [unchecked, malloc, extending]
+  for: { under: [88..200 step 16] }
+  steps:
+    - fresh()
+    - ends_only()
+    - map_upward(1)
+    - p = alloc(64KiB - under)
+    - large = alloc(3MiB)
+    - tiny = alloc(16)
+    - free(p)
+    - free(large)
+    - check()

@@ -68,6 +68,22 @@
   for: { unit: [5700, 12000], powers: [2], period: [0, 1, 3] }
   steps: [fresh(), map_upward(period), *cycle]
 
+- case: free/cycle-of-mixed-large-sizes
+  clause: free.reuse
+  about: Repeats a history of blocks that each make the heap grow, among small ones of many alignments.
+  families: *growing
+  for: { seed: [1..3] }
+  steps:
+    - fresh()
+    - ends_only()
+    - cycle:
+        - repeat i < 40:
+            - free(p[(i + seed) * i * i % 1013 % 6])
+            - p[(i + seed) * i * i % 1013 % 6] = alloc((64 + i * i % 1021 % 64 << 10 + (i + 5 * seed) * i % 1019 % (2 * seed + 1)) - i * 8)
+            - free(q[i % 2])
+            - q[i % 2] = aligned(16 << i * i % 1031 % 9, 24 << i % 7)
+        - *give-back
+
 - case: threads/mixed-history-in-turns
   clause: threads.safe
   about: Has threads that end take turns at that history with the main one, each on the blocks that the other left.

@@ -358,3 +358,30 @@
             - realloc(p, step - 3000 + 16 * (i + down * (189 - 2 * i)))
             - q = alloc(24)
             - free(q)
+
+- case: realloc/each-size-between-holes
+  clause: realloc.keeps-contents
+  about: Resizes a block to each size that the holes on its two sides could just hold, or just not, and fills what is left.
+  apis: [malloc, libheap]
+  families: [malloc, fixed]
+  for: { alignment: [8, 64], before: [0, 1, 3], after: [0, 2] }
+  steps:
+    - repeat i < 56:
+        - first = alloc(24)
+        - repeat k < before:
+            - low[k] = alloc(24)
+        - p = aligned(alignment, 100)
+        - repeat k < after:
+            - high[k] = alloc(40)
+        - last = alloc(24)
+        - repeat k < 3:
+            - free(low[k])
+            - free(high[k])
+        - realloc(p, 1 + 8 * i)
+        - repeat k < 2:
+            - q[k] = alloc(8 + 32 * k)
+        - free(first)
+        - free(p)
+        - free(last)
+        - free(q[0])
+        - free(q[1])

@@ -12,6 +12,7 @@ use std::mem::ManuallyDrop;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::ptr;
+use std::sync::OnceLock;
 
 /// What a port's Starboard constants say.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -165,9 +166,10 @@ impl Port {
     }
 }
 
-/// Whether AddressSanitizer's runtime is in this process.
+/// Whether AddressSanitizer's runtime is in this process. It cannot come later, so the first answer is kept.
 pub fn sanitizer_is_loaded() -> bool {
-    find(&ManuallyDrop::new(Library::this()), "__asan_init").is_some()
+    static IS_LOADED: OnceLock<bool> = OnceLock::new();
+    *IS_LOADED.get_or_init(|| find(&ManuallyDrop::new(Library::this()), "__asan_init").is_some())
 }
 
 /// Binds lazily: a library made of just Cobalt's memory sources leaves its logging undefined.

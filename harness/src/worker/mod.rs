@@ -16,11 +16,11 @@ mod versions;
 pub use environment::{MARKER, restart_if_needed, tunables};
 
 use crate::oracle::Journal;
-use crate::port::PortSpec;
+use crate::port::{self, PortSpec};
 use crate::sys::strays::Strays;
 use crate::sys::terminal::RawInput;
 use crate::sys::{frames, process};
-use protocol::{GREETING, Reply, Request, VERSION, send};
+use protocol::{Environment, GREETING, Reply, Request, VERSION, send};
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -87,6 +87,10 @@ fn converse() -> io::Result<()> {
             .and_then(|()| worker.restart_if_needed(&opening))
     {
         return reply(Reply::Refused(problem));
+    }
+    // Each child inherits the answer. The search allocates, which must not reach a preloaded port here.
+    if opening.environment != Environment::Preloaded {
+        port::sanitizer_is_loaded();
     }
     let _raw = RawInput::start();
     reply(Reply::Opened)?;

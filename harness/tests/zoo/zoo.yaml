@@ -268,6 +268,7 @@ faulty:
   - { source: malloc, variant: timed_purge_wipes_neighbours, clause: block.stable, batch: field, cases: [holes-grow-old] }
   - { source: malloc, variant: tiny_holes_are_lost, clause: free.holes, batch: field, kind: exhaustion, cases: [holes-when-exhausted] }
   - { source: malloc, variant: mapping_above_the_last_aborts, clause: alloc.succeeds, batch: field, cases: [upward-growth] }
+  - { source: malloc, variant: refusal_keeps_its_mapping, clause: free.reuse, batch: field, kind: leak, cases: [cycle-of-the-largest-blocks] }
   - { source: malloc, variant: thread_table_holds_128, clause: threads.safe, batch: field, cases: [threads/crowd] }
   - { source: starboard, variant: reported_failure_frees, clause: realloc.failure-intact, batch: field, kind: realloc, cases: [tracker/] }
   - { source: mem, variant: only_outgrown_frames_stay, clause: alloc.succeeds, batch: field, kind: realloc, cases: [realloc/plain] }

@@ -1,7 +1,7 @@
 //! The tight loops that show races: on several threads, and beside a fork.
 
 use super::threads::{self, MOST_THREADS};
-use crate::api::{KIB, MIB, Profile};
+use crate::api::{KIB, MIB, Op, Profile};
 use crate::oracle::blocks::{Request, Wish};
 use crate::oracle::check::Check;
 use crate::oracle::journal::Phase;
@@ -24,8 +24,10 @@ const BATCH: usize = 6;
 /// most. With these figures most of the zoo's races show in every run under load: see docs/figures.md.
 const BATCHES: u64 = 400;
 const CHURN_TIME: (Duration, Duration) = (Duration::from_millis(10), Duration::from_millis(250));
+/// The other entry points lead into the paths of a plain allocation, and have only their own few steps to show.
+const ENTRY_POINT_TIME: Duration = Duration::from_millis(4);
 /// From this size a port may make system calls for each block, which take a hundred times as long and
-/// so meet far more often. A quarter of the batches is enough then.
+/// so meet far more often. A quarter of the batches, and half of the forks, are enough then.
 const LARGE: u64 = 128 * KIB;
 /// The bytes of each block that are written: enough to hold a free list's links.
 const HEAD: usize = 32;
@@ -73,11 +75,12 @@ fn race<'r, 'a>(
 ) -> Judged {
     let churn = Churn::prepare(rooms, request, FreeReuse)?;
     let count = (2 * thread::available_parallelism().map_or(2, usize::from)).clamp(4, 8);
+    let least_time = if request.op == Op::Alloc { CHURN_TIME.0 } else { ENTRY_POINT_TIME };
     let (started, first_is_done) = (Instant::now(), AtomicBool::new(false));
     threads::run(rooms, count as i128, &|thread, halt| {
         let time_is_up = |rounds| {
             let enough = rounds >= least && (thread == 0 || first_is_done.load(Relaxed));
-            started.elapsed() > if enough { CHURN_TIME.0 } else { CHURN_TIME.1 }
+            started.elapsed() > if enough { least_time } else { CHURN_TIME.1 }
         };
         // The clock is read less often where rounds are short.
         let is_due = |rounds: u64| (rounds + 1).is_multiple_of(least.div_ceil(50));
@@ -96,11 +99,12 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     }
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
+    let forks = if request.bytes() >= LARGE { FORKS / 2 } else { FORKS };
     let started = Instant::now();
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
             // Only the moment of the fork matters, and the children get on faster once churning ends.
-            let children: Judged<Vec<_>> = (0..FORKS).map(|_| churn.fork_child()).collect();
+            let children: Judged<Vec<_>> = (0..forks).map(|_| churn.fork_child()).collect();
             forked.store(true, Relaxed);
             children?.into_iter().try_for_each(|child| churn.judge_child(child))
         }

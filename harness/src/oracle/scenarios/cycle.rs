@@ -38,6 +38,9 @@ const SLOWING: (Duration, u32) = (Duration::from_millis(50), 6);
 pub const GAVE_UP_SLOWING: &str =
     "the port's calls get slower in each round of the cycle, and it leaks in another";
 
+/// Why a cycle cannot pass, although its refusals are still watched for a leak.
+const NOT_SERVED: &str = "the port does not serve the cycle's requests";
+
 /// The high-water marks of a cycle.
 #[derive(Clone, Copy, Default)]
 struct Level {
@@ -101,9 +104,11 @@ struct Cycle<'r, 'a> {
     footprint: Footprint,
     /// The totals after the first round, and how much was live.
     first: (Tally, u64),
-    /// What one round allocates.
+    /// The requests of one round, and the bytes that it gets.
     blocks: u64,
     bytes: u64,
+    /// Whether a request was refused in the first round already.
+    is_refused: bool,
     /// How many rounds have run.
     rounds: u64,
     deadline: Instant,
@@ -153,9 +158,11 @@ impl<'r, 'a> Cycle<'r, 'a> {
         let before = rooms.shared.ledger.tally();
         body(Fill::Ends)?;
         let first @ (after, _) = totals(&rooms.shared);
-        let (blocks, bytes) = (after.served - before.served, (after.bytes - before.bytes).max(1));
-        if after.refused > before.refused || blocks == 0 {
-            return skip("the port does not serve the cycle's requests");
+        let refused = after.refused - before.refused;
+        let blocks = after.served - before.served + refused;
+        let bytes = (after.bytes - before.bytes).max(1);
+        if blocks == 0 || (refused > 0 && rooms.shared.profile.heap_size.is_some()) {
+            return skip(NOT_SERVED);
         }
         // In a heap that is nearly full, the order of the holes decides what fits.
         if rooms.shared.profile.exceeds_heap(bytes.saturating_mul(4)) {
@@ -171,6 +178,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
             first,
             blocks,
             bytes,
+            is_refused: refused > 0,
             rounds: 1,
             deadline: Instant::now() + TIME_LIMIT,
         })
@@ -186,6 +194,9 @@ impl<'r, 'a> Cycle<'r, 'a> {
         // which looks like a small leak. Filled blocks have made it resident before it is judged.
         if leak.as_ref().is_some_and(|leak| leak.resident && leak.held < self.quarantine() / 2) {
             leak = self.find_leak(Fill::Whole)?;
+        }
+        if self.is_refused && leak.is_none() {
+            return skip(NOT_SERVED);
         }
         let (verdict, rounds) = (&self.rooms.shared.verdict, self.rounds);
         verdict.count(self.clause);
@@ -219,7 +230,10 @@ impl<'r, 'a> Cycle<'r, 'a> {
         let (mut level, mut earlier) = (start, Window::default());
         while Instant::now() < self.deadline {
             let (blocks, bytes) = (rounds * self.blocks, rounds * self.bytes);
-            let caches_are_full = (bytes >= quarantine && blocks >= CACHED_BLOCKS.0)
+            // A refusal frees no bytes, but may have mapped some.
+            let turnover =
+                if self.is_refused { bytes.max(level.growth_since(&start)) } else { bytes };
+            let caches_are_full = (turnover >= quarantine && blocks >= CACHED_BLOCKS.0)
                 || level.held_since(&start) >= quarantine
                 || blocks >= CACHED_BLOCKS.1;
             // Shorter windows keep a leak from doubling once more.
@@ -278,7 +292,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         self.rounds += 1;
         (self.body)(fill)?;
         let ((tally, outstanding), (first, live)) = (totals(&self.rooms.shared), self.first);
-        if tally.refused > first.refused {
+        if tally.refused > first.refused && !self.is_refused {
             let actual = format!("memory ran out in round {} of the cycle", self.rounds);
             let complaint = Check::Levels(Growth::RanOut(self.rounds))
                 .failed("freed memory can be had again", actual);
@@ -286,6 +300,8 @@ impl<'r, 'a> Cycle<'r, 'a> {
         }
         if outstanding == live {
             Ok(())
+        } else if self.is_refused {
+            skip(NOT_SERVED)
         } else {
             not_applicable("the cycle keeps some of what it takes")
         }
