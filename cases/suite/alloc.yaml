@@ -60,6 +60,20 @@
     - repeat i < 45:
         - alloc((1 << power) - (4096 << i)) -> null
 
+- case: alloc/far-under-high-powers-among-holes
+  clause: alloc.impossible
+  about: Does the same with alignments, and to a block between two holes, into which a size that has wrapped would fit.
+  apis: [malloc]
+  for: { power: [58, 63, 64] }
+  steps:
+    - repeat i < 4:
+        - p[i] = aligned(64, 3000)
+    - free(p[0])
+    - free(p[2])
+    - repeat i < 54:
+        - aligned(32 << i % 8, (1 << power) - (8 << i)) -> null
+        - realloc(p[1], (1 << power) - (8 << i)) -> null
+
 - case: alloc/beyond-the-heap
   clause: alloc.impossible
   about: Asks a fixed heap for more than it holds, also for sizes that are negative as an int.

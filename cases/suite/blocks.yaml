@@ -76,7 +76,7 @@
   clause: block.stable
   about: Does the same from 2 GiB on, where most ports refuse.
   families: [unchecked, malloc, fixed, mem]
-  for: { power: [31..40, 47, 48] }
+  for: { power: [31..56] }
   steps:
     - first = alloc(200)
     - second = alloc(24)

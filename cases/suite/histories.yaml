@@ -66,17 +66,18 @@
   clause: aligned.accepted
   about: Does the same with aligned blocks, whose padding the step must count.
   families: [unchecked, malloc, extending]
+  for: { alignment: [32, 64] }
   steps:
     - fresh()
     - ends_only()
     - repeat i < 200:
-        - p[i] = aligned(64, 64KiB - i / 2 * 16)
+        - p[i] = aligned(alignment, 64KiB - i / 2 * 16)
 
 - case: fresh/each-alignment-that-grows-the-heap
   clause: block.usable
   about: Does the same for steps of 64 KiB and 1 MiB, with alignments on both sides of a page.
   families: [unchecked, malloc, extending]
-  for: { power: [5, 9, 13, 16] }
+  for: { power: [7, 9, 13, 16] }
   steps:
     - fresh()
     - ends_only()

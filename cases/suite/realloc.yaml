@@ -360,11 +360,11 @@
             - free(q)
 
 - case: realloc/each-size-between-holes
-  clause: realloc.keeps-contents
+  clause: realloc.reads-own-block
   about: Resizes a block to each size that the holes on its two sides could just hold, or just not, and fills what is left.
   apis: [malloc, libheap]
   families: [malloc, fixed]
-  for: { alignment: [8, 64], before: [0, 1, 3], after: [0, 2] }
+  for: { alignment: [8, 64], before: [0, 2, 9], after: [0, 2] }
   steps:
     - repeat i < 56:
         - first = alloc(24)
@@ -374,8 +374,9 @@
         - repeat k < after:
             - high[k] = alloc(40)
         - last = alloc(24)
-        - repeat k < 3:
+        - repeat k < before:
             - free(low[k])
+        - repeat k < after:
             - free(high[k])
         - realloc(p, 1 + 8 * i)
         - repeat k < 2:
