@@ -132,7 +132,10 @@ static Slot *take_large(size_t size) {
     if (slot && slot->size == size) return slot;
     if (slot) unmap(slot);
     if (IS(large_blocks_refused) && size > 512 * KiB) return NULL;
-    if (IS(refusal_keeps_its_mapping) && size > 8 * MiB && size < 64 * MiB) return map_pages(size), NULL;
+    if (IS(refusal_keeps_its_mapping) && size > 8 * MiB && size < 64 * MiB) {
+        map_pages(size, READ_WRITE);
+        return NULL;
+    }
     if (IS(map_length_is_32_bits)) size = cut_to_32_bits(size);
     bool apart = IS(gaps_between_mappings) || IS(large_forgets_header) || IS(map_length_is_32_bits);
     slot = (Slot *)(apart ? map_pages_apart(size, READ_WRITE, PAGE) : map_pages(size, READ_WRITE));
