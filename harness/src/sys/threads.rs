@@ -5,15 +5,20 @@ use super::pages::Guarded;
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::mem::{self, MaybeUninit};
+use std::time::{Duration, Instant};
 use std::{io, ptr};
 
 /// How long a thread runs between two pauses: a few thousand fast calls.
-const STRIDE_NANOSECONDS: i32 = 40_000;
+const STRIDE: Duration = Duration::from_micros(30);
+/// Setting the timer takes longer than this only if the thread lost its core meanwhile.
+const SLOWEST_ARMING: Duration = Duration::from_micros(200);
 /// Pauses end in time, or a machine that is slow to deliver signals would never get any work done.
 const MOST_PAUSES: u32 = 1000;
 
 thread_local! {
     static TIMER: Cell<(libc::timer_t, u32)> = const { Cell::new((ptr::null_mut(), 0)) };
+    /// How long it last took to set the timer.
+    static ARMING: Cell<Duration> = const { Cell::new(Duration::ZERO) };
 }
 
 /// Pauses the calling thread at arbitrary instructions until it is dropped.
@@ -63,12 +68,16 @@ pub fn current_id() -> i32 {
 fn arm() {
     let (timer, left @ 1..) = TIMER.get() else { return };
     TIMER.set((timer, left - 1));
+    // The timer runs while the handler returns, which on a slow machine would use the whole stride up.
+    let stride = STRIDE + 2 * ARMING.get();
     let once = libc::itimerspec {
         it_interval: libc::timespec { tv_sec: 0, tv_nsec: 0 },
-        it_value: libc::timespec { tv_sec: 0, tv_nsec: STRIDE_NANOSECONDS.into() },
+        it_value: libc::timespec { tv_sec: 0, tv_nsec: stride.subsec_nanos() as _ },
     };
+    let began = Instant::now();
     // SAFETY: the timer exists while pauses are left.
     unsafe { libc::timer_settime(timer, 0, &once, ptr::null_mut()) };
+    ARMING.set(began.elapsed().min(SLOWEST_ARMING));
 }
 
 extern "C" fn pause(_: i32) {
