@@ -27,7 +27,7 @@ const CHURN_TIME: (Duration, Duration) = (Duration::from_millis(10), Duration::f
 /// The other entry points lead into the paths of a plain allocation, and have only their own few steps to show.
 const ENTRY_POINT_TIME: Duration = Duration::from_millis(4);
 /// From this size a port may make system calls for each block, which take a hundred times as long and
-/// so meet far more often. A quarter of the batches, and half of the forks, are enough then.
+/// so meet far more often. A quarter of the batches is enough then.
 const LARGE: u64 = 128 * KIB;
 /// The bytes of each block that are written: enough to hold a free list's links.
 const HEAD: usize = 32;
@@ -35,7 +35,10 @@ const HEAD: usize = 32;
 pub const BURST: (u64, u64) = (1500, 512 * KIB);
 /// How many bursts stand for the least number of batches.
 const BURSTS: u64 = 12;
-const FORKS: u32 = 16;
+/// How often to fork beside blocks that a thread's cache may serve, and beside larger ones, for
+/// which the other threads hold a lock far more of the time.
+const FORKS: (u32, u32) = (26, 8);
+const LARGEST_CACHED: u64 = 32 * KIB;
 /// The other threads stop after this long, or their progress would hide a fork that never returns.
 const FORKING_TIME: Duration = Duration::from_secs(1);
 /// How long a forked child gets, counted in our own sleeps so that a busy machine stretches it.
@@ -99,7 +102,7 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     }
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
-    let forks = if request.bytes() >= LARGE { FORKS / 2 } else { FORKS };
+    let forks = if request.bytes() <= LARGEST_CACHED { FORKS.0 } else { FORKS.1 };
     let started = Instant::now();
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
