@@ -68,7 +68,7 @@ impl Operator {
     fn apply(self, left: i128, right: i128) -> Option<i128> {
         match self {
             Self::Or => Some(left | right),
-            Self::Shift => left.checked_mul(2_i128.checked_pow(right.try_into().ok()?)?),
+            Self::Shift => (0..127).contains(&right).then(|| left.checked_mul(1 << right))?,
             Self::Add => left.checked_add(right),
             Self::Subtract => left.checked_sub(right),
             Self::Multiply => left.checked_mul(right),

@@ -3,7 +3,7 @@
 //! The port may be libc's malloc, and may have been given all the memory there is. So once
 //! [`isolate`] is called, Rust allocates from one region that was mapped in advance.
 
-use super::pages::Guarded;
+use super::pages::{self, Guarded};
 use dlmalloc::Dlmalloc;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -16,6 +16,9 @@ static ALLOCATOR: Switch = Switch;
 
 /// The last words of a process whose region is used up.
 pub const FULL: &str = "sbconform has no room to keep track of so many blocks";
+
+/// What dlmalloc asks for at a time, but for a larger block.
+const STEP: usize = 64 << 10;
 
 static PRIVATE: OnceLock<Private> = OnceLock::new();
 
@@ -96,7 +99,12 @@ unsafe impl dlmalloc::Allocator for Unused {
         if size > self.end - self.next.get() {
             return (ptr::null_mut(), 0, 0);
         }
-        (ptr::with_exposed_provenance_mut(self.next.replace(self.next.get() + size)), size, 0)
+        let start = self.next.replace(self.next.get() + size);
+        // A model that has outgrown its first steps fills each next one, and one call costs less than the faults.
+        if size == STEP && start - region().start >= 2 * STEP {
+            pages::populate(start..start + size);
+        }
+        (ptr::with_exposed_provenance_mut(start), size, 0)
     }
 
     fn remap(&self, _: *mut u8, _: usize, _: usize, _: bool) -> *mut u8 {

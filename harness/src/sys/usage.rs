@@ -4,14 +4,35 @@ use super::pages::{self, Region};
 use std::sync::OnceLock;
 use std::{fs, io};
 
-/// The memory that this process holds, in bytes.
+/// The address space of this process, in bytes.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Footprint {
-    /// Address space.
+pub struct Space {
+    /// All that is mapped.
     pub mapped: u64,
     /// The part of it that has any right.
     pub accessible: u64,
-    /// Memory.
+}
+
+impl Space {
+    /// Measures this process, in far less time than its resident pages take to count.
+    pub fn now() -> io::Result<Space> {
+        pages::mappings().map(|mappings| Space::of(&mappings))
+    }
+
+    fn of(mappings: &[Region]) -> Space {
+        Space {
+            mapped: total(mappings),
+            accessible: total(mappings.iter().filter(|it| it.accessible)),
+        }
+    }
+}
+
+/// The memory that this process holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Footprint {
+    /// Its address space.
+    pub space: Space,
+    /// The bytes of that which are in memory.
     pub resident: u64,
 }
 
@@ -19,17 +40,16 @@ impl Footprint {
     /// Measures this process.
     pub fn now() -> io::Result<Footprint> {
         let mappings = pages::mappings()?;
-        let (mapped, accessible) =
-            (total(&mappings), total(mappings.iter().filter(|it| it.accessible)));
+        let space = Space::of(&mappings);
         // An emulator's own memory grows with each thread and each address that its guest ever
         // had, which would look like a leak.
         if emulated() {
             let resident = mappings.into_iter().map(|it| pages::resident_in(it.range)).sum();
-            return Ok(Footprint { mapped, accessible, resident });
+            return Ok(Footprint { space, resident });
         }
         // statm's counts may lag.
         let resident = figure("smaps_rollup", "Anonymous:").or_else(|_| resident("self"))?;
-        Ok(Footprint { mapped, accessible, resident })
+        Ok(Footprint { space, resident })
     }
 }
 

@@ -25,7 +25,7 @@ const BATCH: usize = 6;
 const BATCHES: u64 = 400;
 const CHURN_TIME: (Duration, Duration) = (Duration::from_millis(10), Duration::from_millis(250));
 /// The other entry points lead into the paths of a plain allocation, and have only their own few steps to show.
-const ENTRY_POINT_TIME: Duration = Duration::from_millis(4);
+const ENTRY_POINT_TIME: Duration = Duration::from_millis(3);
 /// From this size a port may make system calls for each block, which take a hundred times as long and
 /// so meet far more often. A quarter of the batches is enough then.
 const LARGE: u64 = 128 * KIB;

@@ -3,7 +3,7 @@
 //! A cycle runs in windows of growing length, and passes at the first one in which nothing grows.
 //! It fails only once more has been freed than any cache may hold, and the growth goes on.
 
-use super::footprint::measure;
+use super::footprint::{measure, measure_space};
 use crate::api::{KIB, MIB};
 use crate::oracle::check::{Check, Growth};
 use crate::oracle::ledger::{MACHINE_IS_FULL, Tally};
@@ -12,7 +12,7 @@ use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::verdict::{Judged, not_applicable, skip};
 use crate::sys::limits::Resource;
-use crate::sys::usage::Footprint;
+use crate::sys::usage::Space;
 use sbconform_cases::Clause::{self, *};
 use std::time::{Duration, Instant};
 
@@ -44,7 +44,8 @@ const NOT_SERVED: &str = "the port does not serve the cycle's requests";
 /// The high-water marks of a cycle.
 #[derive(Clone, Copy, Default)]
 struct Level {
-    footprint: Footprint,
+    space: Space,
+    resident: u64,
     /// The distance between the lowest and the highest block. It shows a leak from a pool that
     /// is already resident.
     reach: usize,
@@ -53,16 +54,16 @@ struct Level {
 impl Level {
     /// The growth of memory that can be used.
     fn growth_since(&self, earlier: &Level) -> u64 {
-        (self.footprint.accessible - earlier.footprint.accessible).max(self.held_since(earlier))
+        (self.space.accessible - earlier.space.accessible).max(self.held_since(earlier))
     }
 
     /// The growth of address space, with or without rights.
     fn spread_since(&self, earlier: &Level) -> u64 {
-        self.footprint.mapped - earlier.footprint.mapped
+        self.space.mapped - earlier.space.mapped
     }
 
     fn held_since(&self, earlier: &Level) -> u64 {
-        self.footprint.resident - earlier.footprint.resident
+        self.resident - earlier.resident
     }
 }
 
@@ -100,8 +101,8 @@ struct Cycle<'r, 'a> {
     clause: Clause,
     /// The clause that a leak of nothing but inaccessible address space breaks.
     space_clause: Clause,
-    /// The footprint after the first round.
-    footprint: Footprint,
+    /// The address space after the first round.
+    space: Space,
     /// The totals after the first round, and how much was live.
     first: (Tally, u64),
     /// The requests of one round, and the bytes that it gets.
@@ -174,7 +175,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
             body,
             clause,
             space_clause: if maps { UnmapReleases } else { FreeAddressSpace },
-            footprint: measure()?,
+            space: measure_space()?,
             first,
             blocks,
             bytes,
@@ -279,9 +280,9 @@ impl<'r, 'a> Cycle<'r, 'a> {
             self.run_round(fill)?;
             if round == rounds || round % stride == 0 {
                 let (now, reach) = (measure()?, self.rooms.shared.ledger.tally().reach);
-                level.footprint.mapped = level.footprint.mapped.max(now.mapped);
-                level.footprint.accessible = level.footprint.accessible.max(now.accessible);
-                level.footprint.resident = level.footprint.resident.max(now.resident);
+                level.space.mapped = level.space.mapped.max(now.space.mapped);
+                level.space.accessible = level.space.accessible.max(now.space.accessible);
+                level.resident = level.resident.max(now.resident);
                 level.reach = reach.map_or(0, |(lowest, highest)| highest - lowest);
             }
         }
@@ -309,7 +310,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
 
     /// A 32-bit address space ends long before a quarantine of it does.
     fn clause_of_running_out(&self) -> Judged<Clause> {
-        let (now, then) = (measure()?, self.footprint);
+        let (now, then) = (measure_space()?, self.space);
         let memory = now.accessible.saturating_sub(then.accessible);
         if now.mapped.saturating_sub(then.mapped) <= 2 * memory.max(self.quarantine()) {
             return Ok(self.clause);

@@ -11,7 +11,7 @@ use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
 use crate::sys::limits::{Limit, Resource};
 use crate::sys::pages::Pages;
-use crate::sys::usage::Footprint;
+use crate::sys::usage::{Footprint, Space};
 use sbconform_cases::Clause::*;
 
 pub const NO_LIMITS: &str = "memory limits (setrlimit) have no effect here, as under an emulator";
@@ -19,8 +19,14 @@ pub const NO_LIMITS: &str = "memory limits (setrlimit) have no effect here, as u
 /// The size in which space is reserved: below the headroom, as every request under a limit is.
 pub const RESERVED_PIECE: u64 = 8 * MIB;
 
+const MEASURING: &str = "measure the process in /proc";
+
 pub fn measure() -> Judged<Footprint> {
-    or_skip("measure the process in /proc", Footprint::now())
+    or_skip(MEASURING, Footprint::now())
+}
+
+pub fn measure_space() -> Judged<Space> {
+    or_skip(MEASURING, Space::now())
 }
 
 /// Notes whether a freed block leaves the process.
@@ -67,14 +73,14 @@ pub fn weigh(Rooms { shared, blocks, .. }: &Rooms, request: &Request) -> Judged 
     let (count, mut least) = (weighed_blocks(size), u64::MAX);
     let allowed = count * (8 * (size + alignment) + 256) + 512 * KIB;
     for _ in 0..WEIGHINGS {
-        let before = measure()?.accessible;
+        let before = measure_space()?.accessible;
         for _ in 0..count {
             let Some(block) = blocks.allocate(request, Wish::unnamed(Fill::Ends))? else {
                 return skip("the port serves too few blocks of this size");
             };
             blocks.live.keep(block);
         }
-        least = measure()?.accessible.saturating_sub(before).min(least);
+        least = measure_space()?.accessible.saturating_sub(before).min(least);
         if least <= allowed {
             break;
         }
