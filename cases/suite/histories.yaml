@@ -440,16 +440,19 @@
 
 - case: block/last-bytes-of-a-region
   clause: block.stable
-  about: Puts a tiny block into what is left of a full region, and frees all else there, so that the region looks empty.
+  about: Fills the end of an older region with tiny blocks, and frees them upward between trims, so that the region looks empty too soon.
   families: [unchecked, malloc, extending]
-  for: { under: [88..200 step 16] }
+  for: { under: [4000, 4016] }
   steps:
     - fresh()
     - ends_only()
     - map_upward(1)
     - p = alloc(64KiB - under)
-    - large = alloc(3MiB)
-    - tiny = alloc(16)
+    - pin = alloc(100000)
+    - repeat i < 128:
+        - tiny[i] = alloc(8)
     - free(p)
-    - free(large)
-    - check()
+    - repeat i < 128:
+        - free(tiny[i])
+        - large = alloc(3MiB)
+        - free(large)
