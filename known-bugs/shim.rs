@@ -143,7 +143,7 @@ unsafe extern "C" fn shim_realloc(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
         return shim_malloc(size);
     }
-        // SAFETY: the caller gives a live block, which a failure leaves live.
+    // SAFETY: the caller gives a live block, which a failure leaves live.
     unsafe {
         let resized = resize(block, size);
         // Rust lets a shrinking fail, but for size 0 C's callers take NULL to mean "freed".

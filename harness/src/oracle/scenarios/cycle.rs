@@ -105,7 +105,7 @@ struct Cycle<'r, 'a> {
     space: Space,
     /// The totals after the first round, and how much was live.
     first: (Tally, u64),
-    /// The requests of one round, and the bytes that it gets.
+    /// What one round allocates.
     blocks: u64,
     bytes: u64,
     /// Whether a request was refused in the first round already.
@@ -159,8 +159,9 @@ impl<'r, 'a> Cycle<'r, 'a> {
         let before = rooms.shared.ledger.tally();
         body(Fill::Ends)?;
         let first @ (after, _) = totals(&rooms.shared);
-        let refused = after.refused - before.refused;
-        let blocks = after.served - before.served + refused;
+        let (served, refused) = (after.served - before.served, after.refused - before.refused);
+        // Refusals fill no cache, so they count only where nothing is served.
+        let blocks = if served > 0 { served } else { refused };
         let bytes = (after.bytes - before.bytes).max(1);
         if blocks == 0 || (refused > 0 && rooms.shared.profile.heap_size.is_some()) {
             return skip(NOT_SERVED);
