@@ -12,7 +12,7 @@ use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::verdict::{Judged, not_applicable, skip};
 use crate::sys::limits::Resource;
-use crate::sys::usage::Space;
+use crate::sys::usage::{Footprint, Space};
 use sbconform_cases::Clause::{self, *};
 use std::time::{Duration, Instant};
 
@@ -44,8 +44,7 @@ const NOT_SERVED: &str = "the port does not serve the cycle's requests";
 /// The high-water marks of a cycle.
 #[derive(Clone, Copy, Default)]
 struct Level {
-    space: Space,
-    resident: u64,
+    footprint: Footprint,
     /// The distance between the lowest and the highest block. It shows a leak from a pool that
     /// is already resident.
     reach: usize,
@@ -54,16 +53,17 @@ struct Level {
 impl Level {
     /// The growth of memory that can be used.
     fn growth_since(&self, earlier: &Level) -> u64 {
-        (self.space.accessible - earlier.space.accessible).max(self.held_since(earlier))
+        (self.footprint.space.accessible - earlier.footprint.space.accessible)
+            .max(self.held_since(earlier))
     }
 
     /// The growth of address space, with or without rights.
     fn spread_since(&self, earlier: &Level) -> u64 {
-        self.space.mapped - earlier.space.mapped
+        self.footprint.space.mapped - earlier.footprint.space.mapped
     }
 
     fn held_since(&self, earlier: &Level) -> u64 {
-        self.resident - earlier.resident
+        self.footprint.resident - earlier.footprint.resident
     }
 }
 
@@ -281,9 +281,10 @@ impl<'r, 'a> Cycle<'r, 'a> {
             self.run_round(fill)?;
             if round == rounds || round % stride == 0 {
                 let (now, reach) = (measure()?, self.rooms.shared.ledger.tally().reach);
-                level.space.mapped = level.space.mapped.max(now.space.mapped);
-                level.space.accessible = level.space.accessible.max(now.space.accessible);
-                level.resident = level.resident.max(now.resident);
+                let Footprint { space, resident } = &mut level.footprint;
+                space.mapped = space.mapped.max(now.space.mapped);
+                space.accessible = space.accessible.max(now.space.accessible);
+                *resident = now.resident.max(*resident);
                 level.reach = reach.map_or(0, |(lowest, highest)| highest - lowest);
             }
         }
