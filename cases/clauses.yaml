@@ -67,6 +67,11 @@
       text: Many blocks of one size, asked for in a row, cost the process no more writable memory than about eight times that size each.
       sources:
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a block may cost" }
+    - id: alloc.bounded
+      levels: { should: [starboard, malloc, libheap, mem] }
+      text: After the first allocation, no call goes on mapping memory, piece by piece, past 2 GiB and 16 times its size and alignment.
+      sources:
+        - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says what a call may take" }
     - id: alloc.zero
       levels: { must: [starboard, malloc, mem], note: [libheap] }
       text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed. MemAllocator gives NULL.

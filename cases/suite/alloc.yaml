@@ -171,6 +171,18 @@
   steps:
     - weigh aligned(32, size)
 
+- case: alloc/each-huge-class
+  clause: alloc.bounded
+  about: Takes and frees a block in each eighth of each power of two, from 2 GiB down to 1 MiB, where a search may never find what the heap grew by.
+  families: [unchecked, malloc, extending, mem]
+  steps:
+    - ends_only()
+    - pin = alloc(24)
+    # Downward, so that a port that fills its blocks reaches --max-memory at once.
+    - repeat i < 88:
+        - p = alloc((31 - i % 8 * 2) * 64MiB / (1 << i / 8))
+        - free(p)
+
 - case: alloc/zero
   clause: alloc.zero
   about: Asks for no bytes many times, among live blocks, and frees what comes.

@@ -46,9 +46,8 @@ impl Symptom {
             Errno(_) => Symptom::Errno,
             Figures(_) => Symptom::Figures,
             Holds(_) | AsStated | File(_) | AsDefined => Symptom::Result(op_of(breach)),
-            Aborts | Exported(_) | NotCopied(_) | Zeroed | PageZero(..) | Stays | Reported(_) => {
-                Symptom::Other(breach.signature.clause)
-            }
+            Bounded(_) | Aborts | Exported(_) | NotCopied(_) | Zeroed | PageZero(..) | Stays
+            | Reported(_) => Symptom::Other(breach.signature.clause),
         }
     }
 

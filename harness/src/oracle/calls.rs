@@ -3,12 +3,12 @@
 use super::check::{Check, Victim};
 use super::journal::{Journal, Phase};
 use super::verdict::{Judged, Verdict, not_applicable, or_skip, skip};
-use crate::api::{Function, Profile};
+use crate::api::{Function, MIB, Profile};
 use crate::port::{Port, Returned};
 use crate::sys::imports::{self, Purpose};
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
-use crate::sys::{injection, upward};
+use crate::sys::{injection, upward, usage};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -19,6 +19,9 @@ const PLAIN: [Clause; 6] =
 
 /// A reproducer really waits, so a step takes no more seconds than this.
 const LONGEST_WAIT: i128 = 60;
+
+/// One call may map so many times its request, and so many bytes more: far above any growth step.
+const BOUND: (u64, u64) = (16, 2048 * MIB);
 
 /// A byte that no call may change.
 struct Watched {
@@ -37,6 +40,7 @@ pub struct Calls<'a> {
     verdict: Arc<Verdict<'a>>,
     watched: OnceLock<Watched>,
     exposed: AtomicBool,
+    has_allocated: AtomicBool,
 }
 
 /// Lets the system calls that the port makes in its calls fail, until it is dropped.
@@ -62,6 +66,7 @@ impl<'a> Calls<'a> {
             verdict,
             watched: OnceLock::new(),
             exposed: AtomicBool::new(false),
+            has_allocated: AtomicBool::new(false),
         }
     }
 
@@ -127,6 +132,23 @@ impl<'a> Calls<'a> {
         let returned = self.during(phase, clause, || self.journal.record(function, args, make));
         self.watched.get().map_or(Ok(()), |watched| self.check_watched(watched))?;
         Ok(returned)
+    }
+
+    /// Runs a call that asks for so many bytes. The worker ends it if it goes on mapping far more.
+    pub fn bounded<T>(&self, asked: u64, call: impl FnOnce() -> T) -> T {
+        // The first call may build a pool of any size.
+        if !self.has_allocated.load(Relaxed) {
+            self.has_allocated.store(true, Relaxed);
+            return call();
+        }
+        let allowance = asked.saturating_mul(BOUND.0).saturating_add(BOUND.1);
+        // An emulator takes so long over a few large mappings that they would look like a loop.
+        let can_show = allowance < self.profile.impossible() && !usage::emulated();
+        if !can_show || self.threaded() || self.profile.waives(AllocBounded) {
+            return call();
+        }
+        self.verdict.count(AllocBounded);
+        self.journal.allowing(allowance, call)
     }
 
     /// Lets so many seconds seem to pass.

@@ -76,6 +76,8 @@ pub enum Check {
     Recovers(u64),
     /// A cycle leaks nothing.
     Levels(Growth),
+    /// The call adds no more than this many bytes to the address space.
+    Bounded(u64),
     /// Reserving takes no more than this much memory.
     ReservesWithin(u64),
     /// Each block of a tight loop keeps its bytes, and each forked child can allocate.

@@ -169,6 +169,7 @@ enum Cursor {
     FirstCallOfRow,
     LastCall,
     Failure,
+    Allowance,
     Rounds,
     Live,
     Footprint,
@@ -222,6 +223,7 @@ impl Journal {
     pub fn begin_child(&self, row: u64) {
         self.begin_row(row);
         self.set(Cursor::Failure, 0);
+        self.set(Cursor::Allowance, 0);
         self.set(Cursor::Rounds, 0);
         self.set(Cursor::Threaded, 0);
         self.enter(Phase::Loading, Clause::ExportsRequired);
@@ -254,6 +256,19 @@ impl Journal {
 
     pub(super) fn make_progress(&self) {
         bump(&self.cursors[Cursor::Progress as usize]);
+    }
+
+    /// Runs `call`, which may add so many bytes to the address space.
+    pub(super) fn allowing<T>(&self, bytes: u64, call: impl FnOnce() -> T) -> T {
+        self.set(Cursor::Allowance, bytes);
+        let result = call();
+        self.set(Cursor::Allowance, 0);
+        result
+    }
+
+    /// How many bytes the current call may add to the address space, if that is limited.
+    pub fn allowance(&self) -> Option<u64> {
+        Some(self.get(Cursor::Allowance)).filter(|bytes| *bytes > 0)
     }
 
     pub(super) fn start_threads(&self) -> Threaded {

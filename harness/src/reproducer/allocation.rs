@@ -131,7 +131,7 @@ impl Allocation {
             Checks::Basic => after.extend(self.basic_checks(writer, call)),
             Checks::One(check) => {
                 after.extend(self.one_check(writer, call, check));
-                before = prepare_for(check, self.stores_result).into();
+                before = prepare_for(check, self.stores_result);
             }
         }
         if after.is_empty() {
@@ -192,6 +192,7 @@ impl Allocation {
             Check::Zeroed => writer.expect(&format!("!made || zeroed(made, {size})")),
             Check::Stays => writer.expect_of(call, &format!("made == {old}.at")),
             Check::Overfull(most) => writer.expect(&format!("!made || held + {size} <= {most}")),
+            Check::Bounded(most) => writer.expect(&format!("peak() - before <= {most}")),
             Check::InArena => {
                 let length = writer.profile.arena();
                 let offset = "(size_t)made - (size_t)arena";
@@ -231,14 +232,19 @@ impl Allocation {
 }
 
 /// What must come just before a call for its check to mean anything.
-pub fn prepare_for(check: &Check, stores_result: bool) -> &'static str {
+pub fn prepare_for(check: &Check, stores_result: bool) -> String {
     match check {
+        // The limit makes the call end before it has taken all that there is.
+        Check::Bounded(most) => {
+            return format!("before = peak(), limit(RLIMIT_AS, before + {}), ", 2 * most);
+        }
         Check::Errno(_) if !stores_result => "errno = EDOM, ",
         Check::Holds(_) if stores_result => "stored = NULL, ",
         Check::Holds(_) => "errno = EDOM, ",
         Check::Reported(_) => "*heard = 0, ",
         _ => "",
     }
+    .into()
 }
 
 pub fn bytes(call: &Call) -> Expr {

@@ -60,6 +60,13 @@ static long long statm(int field) {  // 0 is the address space, 1 resident memor
     return strtoll(at, NULL, 10) * getpagesize();
 }
 
+static long long peak(void) {  // the most address space that this process ever had
+    char text[4096] = {0};
+    int file = open("/proc/self/status", O_RDONLY);
+    if (read(file, text, sizeof text - 1) <= 0 || close(file) || !strstr(text, "VmPeak:")) END(77, "cannot check: /proc is missing\n");
+    return strtoll(strstr(text, "VmPeak:") + 7, NULL, 10) << 10;
+}
+
 static void limit(int resource, long long bytes) {
     struct rlimit limits;
     getrlimit(resource, &limits);

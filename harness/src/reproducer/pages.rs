@@ -78,7 +78,8 @@ pub fn map(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
         let region = Call::new(Op::Map, [call.args[1].clone(), u64::from(READ_WRITE).into()]);
         format!("ADJACENT({}, {}, {})", map_call(writer, &region)?, args[0], args[1])
     } else if let Some(check) = map_check(writer, call, checks)? {
-        let before = if let Checks::One(check) = checks { prepare_for(check, false) } else { "" };
+        let before =
+            if let Checks::One(check) = checks { prepare_for(check, false) } else { String::new() };
         lines.extend([format!("{before}made = {};", map_call(writer, call)?), check]);
         format!("mapped(made, (size_t)({}))", args[0])
     } else {

@@ -1,7 +1,7 @@
 //! Resource limits: those that the machine sets, and those that the harness sets for a while.
 
-use super::pages::Pages;
-use super::usage::{self, statm};
+use super::pages::{self, Pages};
+use super::usage;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// How many [`Limit`]s are in force.
@@ -49,7 +49,7 @@ impl Resource {
     /// How many bytes of it the process uses. The stack's are too few to matter.
     pub fn used(self) -> Option<u64> {
         match self {
-            Resource::AddressSpace => statm("self", 0).ok(),
+            Resource::AddressSpace => usage::mapped("self").ok(),
             Resource::Data => usage::data().ok(),
             Resource::Stack | Resource::FileSize => Some(0),
         }
@@ -110,7 +110,8 @@ impl Drop for Limit {
 }
 
 /// The main stack grows on demand, which a full address space would turn into a crash.
-#[inline(never)]
+/// One probe extends it, without a fault for each page between.
 fn grow_stack() {
-    std::hint::black_box(&mut [0_u8; 256 << 10]);
+    let here = 0_u64;
+    pages::readable((&raw const here).addr() - (256 << 10));
 }

@@ -81,10 +81,15 @@ pub fn emulated() -> bool {
 }
 
 /// A field of `statm` in bytes, for a process named as in `/proc`.
-pub(super) fn statm(process: &str, field: usize) -> io::Result<u64> {
+fn statm(process: &str, field: usize) -> io::Result<u64> {
     let text = fs::read_to_string(format!("/proc/{process}/statm"))?;
     let count = text.split_whitespace().nth(field).and_then(|count| count.parse::<u64>().ok());
     Ok(count.ok_or(io::ErrorKind::InvalidData)? * pages::page_size() as u64)
+}
+
+/// The address space of a process, named as in `/proc`.
+pub fn mapped(process: &str) -> io::Result<u64> {
+    statm(process, 0)
 }
 
 /// The resident bytes of a process, named as in `/proc`.

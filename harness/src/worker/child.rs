@@ -1,6 +1,7 @@
 //! Runs work in a child that loads the port, and watches it for progress, output and its end.
 
 use super::protocol::{KILLED, PANICKED, Reply, UNDEFINED, send};
+use super::runaway::Runaway;
 use super::{Worker, machine, printed};
 use crate::api::Profile;
 use crate::oracle::Phase;
@@ -36,6 +37,8 @@ pub enum End {
     Hung,
     /// It took more memory than `--max-memory` allows.
     TooLarge,
+    /// A call went on taking memory, past this many bytes.
+    RanAway(u64),
     /// The job's time is up.
     OutOfTime,
 }
@@ -194,6 +197,7 @@ impl Worker {
     ) -> Result<End, String> {
         let (mut last_tick, mut progress, mut stalled) =
             (Instant::now(), self.journal.progress(), Duration::ZERO);
+        let mut runaway = Runaway::default();
         let end = loop {
             // The events end a moment before the process does.
             let wait = if events.pipe.is_some() { TICK } else { TICK / 200 };
@@ -217,6 +221,9 @@ impl Worker {
             if stalled > if is_loading { self.load_timeout } else { timeouts.per_call } {
                 self.ask_where(&child, events, output);
                 break End::Hung;
+            } else if let Some(allowance) = runaway.look(self.journal, child.id()) {
+                self.ask_where(&child, events, output);
+                break End::RanAway(allowance);
             } else if usage::resident(&child.id().to_string())
                 .is_ok_and(|resident| resident > self.spec.max_memory)
             {
@@ -234,7 +241,7 @@ impl Worker {
         Ok(end)
     }
 
-    /// Has a hung child's threads write their stacks, until one is in the port.
+    /// Has a stalled child's threads write their stacks, until one is in the port.
     fn ask_where(&self, child: &Child, events: &mut Stream, output: &mut Stream) {
         for thread in frames::threads_of(child.id()) {
             let before = events.bytes.len();

@@ -49,6 +49,7 @@ impl Death<'_> {
     /// A call that dies after a system call has failed did not survive that.
     fn clause_at_stake(&self, activity: Activity) -> Clause {
         match self.journal.failure().filter(|_| activity.phase == Phase::Call) {
+            _ if matches!(self.end, End::RanAway(_)) => AllocBounded,
             Some(call) if call.takes_memory() => AllocExhaustion,
             Some(_) => SystemFailure,
             None => activity.clause,
@@ -104,6 +105,9 @@ impl Death<'_> {
 
     /// What should have happened instead.
     fn check(&self, activity: Activity, clause: Clause, calls: &[Record]) -> Check {
+        if let End::RanAway(allowance) = self.end {
+            return Check::Bounded(allowance);
+        }
         let profile = &self.job.profile;
         let mut aborting = profile
             .families()
@@ -135,6 +139,13 @@ impl Death<'_> {
             End::Died(status) => {
                 (Status::Crash, format!("the process {} {during}", process::describe(status)))
             }
+            End::RanAway(allowance) => (
+                Status::Fail,
+                format!(
+                    "it had mapped over {} GiB {during}, and was still growing",
+                    allowance >> 30
+                ),
+            ),
             _ => (
                 Status::Timeout,
                 format!("there was no progress for {:?} {during}", self.job.timeout),
@@ -154,7 +165,7 @@ impl Death<'_> {
         Fate::Ended(Box::new(Outcome {
             ending: Ending::Broken(Box::new(breach)),
             threaded: activity.threaded,
-            slow_to_fail: status == Status::Timeout,
+            slow_to_fail: status != Status::Crash,
             ..Outcome::default()
         }))
     }
@@ -164,6 +175,9 @@ impl Death<'_> {
 fn describe(activity: Activity, clause: Clause) -> (&'static str, &'static str) {
     match (activity.phase, clause) {
         (_, ClientReturnsNull) => ("NULL", "in the call"),
+        (_, AllocBounded) => {
+            ("a block or NULL, with no more memory taken than that needs", "in the call")
+        }
         _ if activity.threaded => ("every call returns", "while several threads were calling"),
         (Phase::CallThatMayAbort, CheckedAborts) => ("SIGABRT, SIGILL or SIGTRAP", "in the call"),
         (Phase::Call, BytesBounds) => {

@@ -10,6 +10,7 @@ mod machine;
 mod printed;
 mod probe;
 pub mod protocol;
+mod runaway;
 mod survey;
 mod versions;
 

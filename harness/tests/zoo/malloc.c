@@ -136,6 +136,10 @@ static Slot *take_large(size_t size) {
         map_pages(size, READ_WRITE);
         return NULL;
     }
+    if (IS(growth_misses_one_class) && size > 640 * MiB && size <= 704 * MiB) {
+        while (map_pages_apart(size, PROT_NONE, PAGE)) continue;
+        return NULL;
+    }
     if (IS(map_length_is_32_bits)) size = cut_to_32_bits(size);
     bool apart = IS(gaps_between_mappings) || IS(large_forgets_header) || IS(map_length_is_32_bits);
     slot = (Slot *)(apart ? map_pages_apart(size, READ_WRITE, PAGE) : map_pages(size, READ_WRITE));
@@ -248,7 +252,13 @@ static Slot *take_shared(size_t size) {
     return is_large(size) ? take_large(size) : take_small(size);
 }
 
+static void reserve_regions_slowly(void) {
+    for (int region = 0; region < 16; region++) map_pages(sizeof(void *) > 4 ? GiB : MiB, PROT_NONE), usleep(10000);
+}
+
 static Slot *take_slot(size_t size) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (IS(first_call_reserves_slowly)) pthread_once(&once, reserve_regions_slowly);
     if (IS(thread_table_holds_128) && !pthread_getspecific(thread_end))
         ++known_threads > 128 ? abort() : (void)pthread_setspecific(thread_end, bins);
     if (IS(late_calls_abort)) has_ended ? abort() : (void)pthread_setspecific(thread_end, bins);

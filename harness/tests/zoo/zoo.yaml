@@ -263,6 +263,7 @@ faulty:
   - { source: malloc, variant: lead_is_32_bits, clause: block.stable, or: free.reuse, batch: field, kind: huge, bits: 64, cases: [aligned/gibibytes] }
   - { source: malloc, variant: lazy_set_up_runs_twice, clause: threads.fork, batch: field, kind: race, hangs: true, cases: [racing-first-calls] }
   - { source: malloc, variant: large_blocks_take_whole_regions, clause: alloc.overhead, batch: field }
+  - { source: malloc, variant: growth_misses_one_class, clause: alloc.bounded, batch: field, kind: boundary, bits: 64 }
   - { source: libheap, variant: holes_are_passed_over, clause: free.holes, batch: field, kind: exhaustion }
   - { source: libheap, variant: fordblks_omits_extensions, clause: libheap.mallinfo, batch: field, cases: [follows-extensions] }
   - { source: malloc, variant: timed_purge_wipes_neighbours, clause: block.stable, batch: field, cases: [holes-grow-old] }
@@ -317,6 +318,7 @@ faulty:
   - { source: mman, variant: mincore_writes_a_byte_more, clause: mman.resident, batch: field, args: [--api, mman] }
 
 legal:
+  - { source: malloc, variant: first_call_reserves_slowly, cases: [alloc.bounded] }
   - { source: malloc, variant: posix_memalign_stores_null, cases: [posix, errno, exhaust] }
   - { source: malloc, variant: address_space_quarantine, warns: [free.address-space] }
   - { source: malloc, variant: aligned_alloc_ends_at_256, warns: [posix.aligned-alloc-accepts], cases: [align, posix] }

@@ -102,7 +102,9 @@ impl<'r, 'a> Attempt<'r, 'a> {
             verdict.count(ClientReallocZero);
         }
         coverage::ask_for(request.bytes());
-        let returned = calls.call_in(self.phase(), clause, request.function, &args)?;
+        let asked = request.bytes().saturating_add(request.alignment.unwrap_or(0));
+        let returned = calls
+            .bounded(asked, || calls.call_in(self.phase(), clause, request.function, &args))?;
         let address;
         (address, self.error) = match request.stores_result() {
             true => (if returned.int() == 0 { stored } else { 0 }, returned.int()),
