@@ -256,7 +256,7 @@
 
 - case: free/cycle-among-large-holes
   clause: free.reuse
-  about: Allocates and frees blocks of several sizes, each larger than a growth step, beside slightly smaller holes of many sizes.
+  about: Allocates and frees blocks of several sizes, from about a growth step upward, beside slightly smaller holes of many sizes.
   families: [unchecked, malloc, extending]
   for: { size: [22000, 50000, 176000, 400000, 1408000, 5632000, 14000000] }
   steps:

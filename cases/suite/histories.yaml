@@ -195,10 +195,10 @@
     - ends_only()
     - repeat wave < 3:
         - repeat part < 4:
-            - repeat i < 1600:
-                - p[part * 1600 + i] = alloc(3900)
+            - repeat i < 800:
+                - p[part * 800 + i] = alloc(7900)
             - large[wave * 4 + part] = alloc(300000)
-        - repeat i < 6400:
+        - repeat i < 3200:
             - free(p[i])
         - check()
 

@@ -6,6 +6,7 @@
   families: [unchecked, malloc, extending]
   for: { count: [1000, 1], nth: [1..300] }
   steps:
+    - ends_only()
     - free(null)
     - fail_system(nth, count)
     - p = alloc(100)

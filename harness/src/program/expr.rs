@@ -65,14 +65,31 @@ impl Operator {
         [1, 2, 3, 3, 4, 4, 4][self as usize]
     }
 
+    /// The one function that recurses, so that a number or a variable costs no call.
+    #[inline(never)]
+    fn evaluate(
+        self,
+        (left, right): &(Expr, Expr),
+        profile: &Profile,
+        variables: &[(Name, i128)],
+    ) -> Result<i128, &'static str> {
+        self.apply(left.evaluate(profile, variables)?, right.evaluate(profile, variables)?)
+            .ok_or("an expression overflows or divides by zero")
+    }
+
     fn apply(self, left: i128, right: i128) -> Option<i128> {
         match self {
             Self::Or => Some(left | right),
             Self::Shift => (0..127).contains(&right).then(|| left.checked_mul(1 << right))?,
             Self::Add => left.checked_add(right),
             Self::Subtract => left.checked_sub(right),
+            // Multiplying and dividing in 128 bits take several times as long.
+            Self::Multiply
+                if let (Ok(left), Ok(right)) = (i64::try_from(left), i64::try_from(right)) =>
+            {
+                Some(i128::from(left) * i128::from(right))
+            }
             Self::Multiply => left.checked_mul(right),
-            // Dividing in 128 bits takes several times as long.
             Self::Divide | Self::Remainder
                 if let (Ok(left), Ok(right @ 1..)) =
                     (u64::try_from(left), u64::try_from(right)) =>
@@ -105,6 +122,7 @@ impl Expr {
     }
 
     /// Its value, or why it has none on this target.
+    #[inline(always)]
     pub fn evaluate(
         &self,
         profile: &Profile,
@@ -117,9 +135,7 @@ impl Expr {
                 let bound = variables.iter().rev().find(|(other, _)| other == name);
                 bound.map(|(_, value)| *value).ok_or("a variable has no value")
             }
-            Expr::Binary(operator, sides) => operator
-                .apply(sides.0.evaluate(profile, variables)?, sides.1.evaluate(profile, variables)?)
-                .ok_or("an expression overflows or divides by zero"),
+            Expr::Binary(operator, sides) => operator.evaluate(sides, profile, variables),
         }
     }
 

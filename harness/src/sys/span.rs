@@ -66,10 +66,11 @@ fn split(range: &Range<usize>) -> Option<([usize; 2], Range<usize>)> {
         .then(|| ([range.start, range.end - 8], range.start.div_ceil(8)..range.end / 8))
 }
 
-/// Runs a loop over words with the widest vectors that the processor has.
-fn widely<T>(work: impl FnOnce() -> T) -> T {
+/// Runs a loop over so many words, with the widest vectors that the processor has if they pay.
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn widely<T>(words: usize, work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
+    if words >= 16 && is_x86_feature_detected!("avx2") {
         #[target_feature(enable = "avx2")]
         fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
             work()
@@ -121,7 +122,7 @@ impl Span {
         let write = |place: *mut u64, word| unsafe { place.write_unaligned(word) };
         let mut values = pattern.words(words.start);
         write(self.at(ends[0]), pattern.word_at(ends[0]));
-        widely(move || {
+        widely(words.len(), move || {
             self.words(words).for_each(|place| write(place, values.next().unwrap_or(0)))
         });
         write(self.at(ends[1]), pattern.word_at(ends[1]));
@@ -137,7 +138,7 @@ impl Span {
         let [first, last] = ends.map(|offset| read(self.at(offset)) ^ pattern.word_at(offset));
         let mut values = pattern.words(words.start);
         // No early exit, so that the loop has no branch for each word.
-        let damage = widely(move || {
+        let damage = widely(words.len(), move || {
             self.words(words).fold(first | last, |damage, place| {
                 damage | (read(place) ^ values.next().unwrap_or(0))
             })

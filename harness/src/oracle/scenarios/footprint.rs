@@ -10,7 +10,7 @@ use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
 use crate::sys::limits::{Limit, Resource};
-use crate::sys::pages::Pages;
+use crate::sys::pages::{self, Pages};
 use crate::sys::usage::{Footprint, Space};
 use sbconform_cases::Clause::*;
 
@@ -37,6 +37,7 @@ pub fn returns_to_system(Rooms { shared, blocks, .. }: &Rooms, place: Place, siz
         return skip("the block is too large for --max-memory");
     }
     let Some(block) = blocks.allocate(&request, Wish::unnamed(Fill::Whole))? else { return Ok(()) };
+    pages::populate(block.span.address..block.span.end());
     calls.touch(BlockUsable, || block.span.fill(0..block.span.size, block.pattern));
     let held = measure()?.resident;
     blocks.free(block)?;
