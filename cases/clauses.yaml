@@ -68,10 +68,10 @@
       sources:
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a block may cost" }
     - id: alloc.bounded
-      levels: { should: [starboard, malloc, libheap, mem] }
+      levels: { should: [starboard, malloc, libheap] }
       text: After the first allocation, no call goes on mapping memory, piece by piece, past 2 GiB and 16 times its size and alignment.
       sources:
-        - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says what a call may take" }
+        - { apis: [starboard, malloc, libheap], source: "custom: no document says what a call may take" }
     - id: alloc.zero
       levels: { must: [starboard, malloc, mem], note: [libheap] }
       text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed. MemAllocator gives NULL.
@@ -93,7 +93,7 @@
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says that free space is merged" }
     - id: free.holes
       levels: { should: [starboard, malloc, libheap, mem] }
-      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it.
+      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it. As many are served where the holes are joined in pairs.
       sources:
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure

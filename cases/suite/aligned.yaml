@@ -101,3 +101,16 @@
   steps:
     - aligned(4096, 1)
     - p = aligned(1 << power, (1 << power) / 8 * eighths)
+
+- case: aligned/among-tiny-holes
+  clause: aligned.address
+  about: Asks for small aligned blocks among tiny holes at every offset, which a port may sort by their alignment.
+  families: [unchecked, malloc, fixed]
+  for: { seed: [1..2] }
+  steps:
+    - repeat i < 400:
+        - free(p[(i + 31 * seed) * i * i % 1013 % 40])
+        - p[(i + 31 * seed) * i * i % 1013 % 40] = alloc(8 + (i + seed) * i * i % 1021 % (4 * seed) * 8)
+        - free(p[(i + 57 * seed) * i % 1009 % 40])
+        - q = aligned(16 << i % 3, 8 + i * i % 1019 % (4 * seed) * 8)
+        - free(q)

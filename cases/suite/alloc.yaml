@@ -155,6 +155,16 @@
     - check()
     - recover()
 
+- case: alloc/exhausted-each-small-size
+  clause: alloc.exhaustion
+  about: Asks for every small size while nothing is left, so that each search runs past the last bin.
+  families: [unchecked, malloc, fixed, mem]
+  steps:
+    - exhaust alloc(8)
+    - repeat i < 140:
+        - p[i] = alloc(4 + 4 * i)
+    - recover()
+
 - case: alloc/overhead
   clause: alloc.overhead
   about: Measures what many live blocks of one size add to the process, which a small address space must hold.
@@ -174,7 +184,7 @@
 - case: alloc/each-huge-class
   clause: alloc.bounded
   about: Takes and frees a block in each eighth of each power of two, from 2 GiB down to 1 MiB, where a search may never find what the heap grew by.
-  families: [unchecked, malloc, extending, mem]
+  families: [unchecked, malloc, extending]
   steps:
     - ends_only()
     - pin = alloc(24)

@@ -160,11 +160,22 @@
         - free(q[5 - i])
     - capacity()
 
+- case: free/capacity-after-exhaustion
+  clause: free.capacity
+  about: Splits every part of the heap, by filling it with blocks of one size, and frees all.
+  families: [unchecked, malloc, fixed, mem]
+  for: { size: [100, 5000] }
+  steps:
+    - capacity()
+    - exhaust alloc(size)
+    - recover()
+    - capacity()
+
 - case: free/holes-when-exhausted
   clause: free.holes
   about: Frees every other block once memory has run out, and asks for blocks that fit the holes.
   families: [unchecked, malloc, fixed, extending, mem]
-  for: { size: [200, 3000, 40000] }
+  for: { size: [24, 200, 3000, 40000] }
   steps:
     - refill alloc(size)
 

@@ -52,3 +52,83 @@
             - p[i] = alloc(HEAP_SIZE / share + 5 * i)
         - repeat i < 12:
             - free(p[i * 7 % 12])
+
+- case: block/tiny-blocks-at-the-bottom
+  clause: block.disjoint
+  about: Starts the heap with each pair of tiny blocks, of which a freed one must not take the live one along.
+  for: { first: &tiny [0, 1, 9, 17], second: *tiny, freed: [0, 1] }
+  steps:
+    - fresh()
+    - p[0] = alloc(first)
+    - p[1] = alloc(second)
+    - free(p[freed])
+    - repeat i < 4:
+        - q[i] = alloc(i * 8)
+    - large = alloc(HEAP_SIZE / 32)
+
+- case: block/tiny-blocks-at-the-top
+  clause: block.disjoint
+  about: Puts a tiny block behind one that takes nearly the whole heap, which is then freed and taken again.
+  for: { below: [8..136 step 8], tiny: *tiny }
+  steps:
+    - p = alloc(HEAP_SIZE - below)
+    - last = alloc(tiny)
+    - free(p)
+    - p = alloc(HEAP_SIZE - below)
+    - repeat i < 4:
+        - q[i] = alloc(i * 8)
+
+- case: block/heap-filled-by-halves
+  clause: block.disjoint
+  about: Fills the heap to its last byte with blocks just under each power of two, from the largest down.
+  for: { below: [0..48 step 4] }
+  steps:
+    - exhaust alloc(HEAP_SIZE / 4 - below)
+    - repeat i < 48:
+        - p[i] = alloc((HEAP_SIZE / (8 << i / 3) | 64) - below)
+    - repeat i < 24:
+        - q[i] = alloc(56 - i / 3 * 8)
+    - check()
+
+- case: free/capacity-after-mixed-history
+  clause: free.capacity
+  about: Frees, aligns and resizes blocks of mixed sizes in a scattered order, and frees all.
+  for: { most: [40, 200, HEAP_SIZE / 256], seed: [1..4] }
+  steps:
+    - capacity()
+    - &history
+      repeat i < 600:
+        - free(p[(i + 31 * seed) * i * i % 1013 % 24])
+        - p[(i + 31 * seed) * i * i % 1013 % 24] = alloc((i + seed) * i * i % 1021 % most)
+        - free(p[(i + 57 * seed) * i % 1009 % 48])
+        - realloc(p[(i + 83 * seed) * i % 1031 % 48], 1 + (i + 7 * seed) * i * i % 1033 % most)
+        - repeat k < i % 2:
+            - free(q[i * i % 1019 % 6])
+            - q[i * i % 1019 % 6] = aligned(16 << (i + seed) * i % 1039 % (2 + seed), 1 + (i + 3 * seed) * i % 1049 % most)
+    - &give-back
+      repeat i < 24:
+        - free(p[i])
+        - free(q[i])
+    - capacity()
+
+- case: alloc/exhausted-among-small-holes
+  clause: alloc.exhaustion
+  about: Goes on with that history in the few holes of a full heap.
+  for: { most: [40, 200, HEAP_SIZE / 256], seed: [1..4] }
+  steps: [*history, exhaust alloc(8), *history, check(), *give-back, recover()]
+
+- case: free/holes-of-each-small-size
+  clause: free.holes
+  about: Makes holes of each small size in a full heap, where each may have a bin of its own.
+  for: { size: [4..200 step 4] }
+  steps:
+    - pin = alloc(HEAP_SIZE / 64)
+    - refill alloc(size)
+
+- case: free/holes-at-each-offset
+  clause: free.holes
+  about: Makes tiny holes at each offset from an alignment, by which a port may sort them too.
+  for: { size: [8..48 step 8], offset: [8..64 step 8] }
+  steps:
+    - pin = alloc(HEAP_SIZE / 64 + offset)
+    - refill alloc(size)

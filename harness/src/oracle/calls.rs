@@ -41,6 +41,7 @@ pub struct Calls<'a> {
     watched: OnceLock<Watched>,
     exposed: AtomicBool,
     has_allocated: AtomicBool,
+    why_unbounded: Option<&'static str>,
 }
 
 /// Lets the system calls that the port makes in its calls fail, until it is dropped.
@@ -67,6 +68,7 @@ impl<'a> Calls<'a> {
             watched: OnceLock::new(),
             exposed: AtomicBool::new(false),
             has_allocated: AtomicBool::new(false),
+            why_unbounded: why_unbounded(profile),
         }
     }
 
@@ -135,16 +137,17 @@ impl<'a> Calls<'a> {
     }
 
     /// Runs a call that asks for so many bytes. The worker ends it if it goes on mapping far more.
-    pub fn bounded<T>(&self, asked: u64, call: impl FnOnce() -> T) -> T {
+    pub fn bounded<T>(&self, asked: u64, call: impl FnOnce() -> Judged<T>) -> Judged<T> {
+        if let Some(reason) = self.why_unbounded {
+            return if self.verdict.is_for(AllocBounded) { skip(reason) } else { call() };
+        }
         // The first call may build a pool of any size.
         if !self.has_allocated.load(Relaxed) {
             self.has_allocated.store(true, Relaxed);
             return call();
         }
         let allowance = asked.saturating_mul(BOUND.0).saturating_add(BOUND.1);
-        // An emulator takes so long over a few large mappings that they would look like a loop.
-        let can_show = allowance < self.profile.impossible() && !usage::emulated();
-        if !can_show || self.threaded() || self.profile.waives(AllocBounded) {
+        if allowance >= self.profile.impossible() || self.threaded() {
             return call();
         }
         self.verdict.count(AllocBounded);
@@ -222,5 +225,16 @@ impl<'a> Calls<'a> {
             let actual = format!("this call changed {name} from {value:#04x} to {now:#04x}");
             Check::Intact(*victim).failed("a live block keeps its bytes", actual)
         })
+    }
+}
+
+/// Why this port is not watched for a call that goes on mapping memory, if it is not.
+fn why_unbounded(profile: &Profile) -> Option<&'static str> {
+    if AllocBounded.level(profile.api).is_none() || profile.waives(AllocBounded) {
+        Some("the port is not held to the clause")
+    } else if profile.word == 4 {
+        Some("a 32-bit address space is full before a call can be seen to grow")
+    } else {
+        usage::emulated().then_some("a few large mappings take as long as a loop under an emulator")
     }
 }

@@ -113,17 +113,25 @@ pub fn exhaust(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
 }
 
 /// Makes `result` holes between the first blocks that were taken, and asks for blocks that fit them.
+/// It then frees those, and every other block between the holes, and asks again.
 fn refill(writer: &mut Writer, call: &Call, checks: Checks, source: &Allocation) -> Written {
-    let free = source.free(writer, "taken[2 * n].at");
-    let holes = format!("for (long long n = result; n--;) {free}, taken[2 * n] = taken[--count];");
+    writer.declare("static size_t unfilled;");
+    let (free, undo) =
+        (source.free(writer, "taken[2 * n].at"), source.free(writer, "taken[--count].at"));
+    let mut stage = vec![
+        format!("for (long long n = 0; n < result; n++) {free}, taken[n] = taken[2 * n + 1];"),
+        "unfilled = count -= result, memmove(taken + result, taken + 2 * result, (count - result) * sizeof *taken);".into(),
+    ];
     let smaller = source.plain(writer, format!("({}) / 2", source.size))?;
-    let again = match checks {
+    stage.extend(match checks {
         Checks::One(Check::Recovers(wanted)) => {
-            vec![serves_again(writer, *wanted, &format!("{} || {}", source.made, smaller.made))]
+            let served = format!("took(filled({} ?: {}, 0))", source.made, smaller.made);
+            vec![serves_again(writer, *wanted, &served)]
         }
         _ => take_all(writer, call, checks, Some(source))?,
-    };
-    Ok([vec![holes], again].concat())
+    });
+    stage.push(format!("while (!merged && count > unfilled) {undo};"));
+    Ok(braced("for (int merged = 0; merged < 2; merged++, result /= 2)", stage, "}"))
 }
 
 /// Expects `served` to hold so many times.

@@ -114,9 +114,10 @@ impl<'a> Exhaustion<'a> {
         rooms.heaps.check_held_enough(self.context(), size)
     }
 
-    /// The same, and then frees every other of the first blocks. Half of those holes must be used again.
+    /// The same, and then frees every other of the first blocks. Half of those holes must be used
+    /// again, and as many blocks must fit once the holes are joined in pairs.
     pub fn refill(&mut self, rooms: &Rooms<'a>, request: &Request) -> Judged {
-        let Shared { profile, calls, verdict, ledger, .. } = &rooms.shared;
+        let Shared { profile, verdict, ledger, .. } = &rooms.shared;
         let (size, heap) = (request.bytes(), ledger.fixed_pool(self.context()).map(|it| it.size));
         let blocks = blocks_around_holes(profile, heap, size);
         if size < 2 || request.alignment.is_some() || blocks < LEAST_AROUND_HOLES {
@@ -133,10 +134,19 @@ impl<'a> Exhaustion<'a> {
             }
         }
         self.run(rooms)?;
-        let (holes, wanted) = (blocks / 2, blocks / 4);
+        let (holes, unfilled) = (blocks / 2, self.taken);
         (0..holes).try_for_each(|hole| give_back(rooms, 2 * hole))?;
+        self.fill_holes(rooms, request, holes / 2, holes)?;
+        // Holes that have merged lie in other bins than the request's own.
+        (unfilled..self.taken).rev().try_for_each(|index| give_back(rooms, index))?;
+        (0..holes / 2).try_for_each(|pair| give_back(rooms, 4 * pair + 1))?;
+        self.fill_holes(rooms, request, holes / 2, holes - holes / 2)
+    }
+
+    fn fill_holes(&mut self, rooms: &Rooms, request: &Request, wanted: u64, holes: u64) -> Judged {
+        let Shared { calls, verdict, .. } = &rooms.shared;
         // A good fit rounds the request up, and so passes over a hole of its very size.
-        let smaller = Source::Blocks(Request::plain(calls, request.place, size / 2)?);
+        let smaller = Source::Blocks(Request::plain(calls, request.place, request.bytes() / 2)?);
         let fill_hole =
             |this: &mut Self| Ok(this.take(rooms, this.source)? || this.take(rooms, smaller)?);
         for had in 0..wanted {
