@@ -93,7 +93,7 @@
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says that free space is merged" }
     - id: free.holes
       levels: { should: [starboard, malloc, libheap, mem] }
-      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it. As many are served where the holes are joined in pairs.
+      text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it. So they do once they are widened.
       sources:
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure

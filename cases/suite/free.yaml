@@ -175,9 +175,16 @@
   clause: free.holes
   about: Frees every other block once memory has run out, and asks for blocks that fit the holes.
   families: [unchecked, malloc, fixed, extending, mem]
-  for: { size: [24, 200, 3000, 40000] }
+  for: { size: [200, 3000, 40000] }
   steps:
     - refill alloc(size)
+
+- case: free/uneven-holes-when-exhausted
+  clause: free.holes
+  about: Does the same with small holes at mixed offsets, and widens them by a few size classes.
+  families: [unchecked, malloc, fixed, extending, mem]
+  steps:
+    - refill_spaced alloc(56)
 
 - case: free/large-block
   clause: free.returns-to-system

@@ -132,3 +132,11 @@
   steps:
     - pin = alloc(HEAP_SIZE / 64 + offset)
     - refill alloc(size)
+
+- case: free/uneven-holes-of-each-small-size
+  clause: free.holes
+  about: Makes holes of each small size at mixed offsets, and widens them by a few size classes.
+  for: { size: [8..200 step 8] }
+  steps:
+    - pin = alloc(HEAP_SIZE / 64)
+    - refill_spaced alloc(size)

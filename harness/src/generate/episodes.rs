@@ -176,10 +176,9 @@ impl<'a> Generator<'a> {
             self.allocation(family, place.clone(), size.into(), false)
         };
         let refills = exhaust.op == Op::Alloc && self.one_in(3);
-        self.push(Call {
-            mode: Some(if refills { Mode::Refill } else { Mode::Exhaust }),
-            ..exhaust
-        });
+        let mode =
+            if refills { self.pick([Mode::Refill, Mode::RefillSpaced]) } else { Mode::Exhaust };
+        self.push(Call { mode: Some(mode), ..exhaust });
         for _ in 0..self.number(0..=6) {
             let size =
                 Expr::from(self.size_up_to(self.profile.headroom() / 16) * self.pick([1, 4]));

@@ -9,7 +9,7 @@ use super::rooms::Rooms;
 use super::scenarios::capacity::Capacity;
 use super::scenarios::failing::Failing;
 use super::scenarios::level::Level;
-use super::scenarios::{Exhaustion, Source, churn, footprint};
+use super::scenarios::{Exhaustion, Source, churn, footprint, holes};
 use super::shared::{Fill, Shared};
 use super::verdict::{Judged, not_applicable, skip};
 use super::{exports, files};
@@ -249,8 +249,11 @@ impl<'a> Dispatcher<'a> {
         let request = Request::new(&shared.calls, step.call.op, place, step.args)?;
         let scenario = match step.call.mode {
             Some(program::Mode::Exhaust) => self.exhaust(Source::Blocks(request), Exhaustion::run),
-            Some(program::Mode::Refill) => {
-                self.exhaust(Source::Blocks(request), |it, rooms| it.refill(rooms, &request))
+            Some(mode @ (program::Mode::Refill | program::Mode::RefillSpaced)) => {
+                let spaced = mode == program::Mode::RefillSpaced;
+                self.exhaust(Source::Blocks(request), |it, rooms| {
+                    holes::refill(it, rooms, &request, spaced)
+                })
             }
             Some(program::Mode::Weigh) => footprint::weigh(&self.rooms, &request),
             Some(program::Mode::Churn) => churn::churn(&self.rooms, &request),

@@ -44,6 +44,7 @@ pub use pages::{MOST_REGIONS, mapping_name};
 pub use scenarios::churn::BURST;
 pub use scenarios::cycle::GAVE_UP_SLOWING;
 pub use scenarios::footprint::{RESERVED_PIECE, WEIGHINGS, weighed_blocks};
+pub use scenarios::holes::Layout;
 pub use scenarios::threads::{CROWD, MOST_THREADS};
-pub use scenarios::{MOST_TAKEN, TAKEN, ballast, blocks_around_holes};
+pub use scenarios::{MOST_TAKEN, TAKEN, ballast};
 pub use verdict::waived;

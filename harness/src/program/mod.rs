@@ -103,6 +103,8 @@ pub enum Mode {
     Burst,
     /// `refill`: as `exhaust`, and then into holes that are made between the blocks.
     Refill,
+    /// `refill_spaced`: as `refill`, with small blocks of many sizes between the others.
+    RefillSpaced,
     /// `weigh`: in batches, to measure what its blocks cost the process.
     Weigh,
 }
@@ -145,7 +147,7 @@ impl Call {
 
     /// Whether it is made until memory runs out.
     pub fn exhausts(&self) -> bool {
-        matches!(self.mode, Some(Mode::Exhaust | Mode::Refill))
+        matches!(self.mode, Some(Mode::Exhaust | Mode::Refill | Mode::RefillSpaced))
     }
 
     /// Whether memory may run short from here until `recover`.

@@ -7,12 +7,13 @@ use std::str::FromStr;
 /// The longest line. It also bounds how deeply an expression can nest.
 const LONGEST: usize = 400;
 
-pub(super) const MODES: [(&str, Mode); 6] = [
+pub(super) const MODES: [(&str, Mode); 7] = [
     ("exhaust", Mode::Exhaust),
     ("churn", Mode::Churn),
     ("fork", Mode::Fork),
     ("burst", Mode::Burst),
     ("refill", Mode::Refill),
+    ("refill_spaced", Mode::RefillSpaced),
     ("weigh", Mode::Weigh),
 ];
 

@@ -7,7 +7,7 @@ use super::pages::{map_call, map_check};
 use super::writer::{Checks, Lines, Threads, Writer, Written, braced, expect, under};
 use crate::api::{Context, Family, Function, Op};
 use crate::oracle::{
-    BURST, Check, Growth, RESERVED_PIECE, WEIGHINGS, ballast, blocks_around_holes, weighed_blocks,
+    BURST, Check, Growth, Layout, RESERVED_PIECE, WEIGHINGS, ballast, weighed_blocks,
 };
 use crate::program::{Call, Expr, Mode, Operator};
 use crate::sys::imports::Purpose;
@@ -67,12 +67,13 @@ fn take_all(
 pub fn exhaust(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
     let source = call.op.allocates().then(|| Allocation::of(writer, call)).transpose()?;
     let (heap, mut lines) = (fixed_heap(writer, call), Lines::new());
-    let refilled = source.as_ref().filter(|_| call.mode == Some(Mode::Refill));
-    if let Some(Allocation { made, size, .. }) = refilled {
-        let least = writer.scope.bounds(&call.args[call.args.len() - 1])?.0;
-        let blocks = blocks_around_holes(writer.profile, heap, least as u64);
-        lines.push(format!("while (count < {blocks} && took(filled({made}, {size}))) {{}}"));
-        lines.push("result = count / 2;".into());
+    let mut refilled = None;
+    if let Some(source) = source.as_ref().filter(|_| call.mode != Some(Mode::Exhaust)) {
+        let least = writer.scope.bounds(&call.args[call.args.len() - 1])?.0 as u64;
+        let layout =
+            Layout::new(writer.profile, heap, least, call.mode == Some(Mode::RefillSpaced));
+        lines.push(take_around_holes(writer, source, layout)?);
+        refilled = Some((source, layout));
     }
     if heap.is_none() && !(writer.profile.is_bounded() && source.is_some()) {
         let first =
@@ -106,32 +107,57 @@ pub fn exhaust(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
     if let Checks::One(Check::Holds(condition)) = checks {
         lines.extend(condition.contains("held").then(|| writer.expect(condition)));
     }
-    if let Some(source) = refilled {
-        lines.extend(refill(writer, call, checks, source)?);
+    if let Some((source, layout)) = refilled {
+        lines.extend(refill(writer, call, checks, source, layout)?);
     }
     Ok(lines)
 }
 
-/// Makes `result` holes between the first blocks that were taken, and asks for blocks that fit them.
-/// It then frees those, and every other block between the holes, and asks again.
-fn refill(writer: &mut Writer, call: &Call, checks: Checks, source: &Allocation) -> Written {
+/// Takes the pieces between which `refill` makes holes.
+fn take_around_holes(writer: &mut Writer, source: &Allocation, layout: Layout) -> Written<String> {
+    let piece = |it: &Allocation| format!("filled({}, {})", it.made, it.size);
+    let mut next = piece(source);
+    if layout.spaced {
+        let sizes = Layout::SPACERS.map(|size| size.to_string()).join(", ");
+        writer.declare(format!("static const size_t spacers[] = {{{sizes}}};"));
+        let spacer = source.plain(writer, format!("spacers[count % {}]", Layout::SPACERS.len()))?;
+        next = format!("count % 3 == 1 ? {} : {next}", piece(&spacer));
+    }
+    Ok(format!("while (count < {} && took({next})) {{}}", layout.pieces()))
+}
+
+/// In each stage, frees what the last one took and some of the first pieces, and asks for blocks that fit.
+fn refill(
+    writer: &mut Writer,
+    call: &Call,
+    checks: Checks,
+    source: &Allocation,
+    layout: Layout,
+) -> Written {
     writer.declare("static size_t unfilled;");
-    let (free, undo) =
-        (source.free(writer, "taken[2 * n].at"), source.free(writer, "taken[--count].at"));
-    let mut stage = vec![
-        format!("for (long long n = 0; n < result; n++) {free}, taken[n] = taken[2 * n + 1];"),
-        "unfilled = count -= result, memmove(taken + result, taken + 2 * result, (count - result) * sizeof *taken);".into(),
-    ];
     let smaller = source.plain(writer, format!("({}) / 2", source.size))?;
-    stage.extend(match checks {
-        Checks::One(Check::Recovers(wanted)) => {
-            let served = format!("took(filled({} ?: {}, 0))", source.made, smaller.made);
-            vec![serves_again(writer, *wanted, &served)]
+    let mut lines = vec!["unfilled = count;".to_owned()];
+    for (first, stride) in layout.stages() {
+        if first > 0 {
+            lines.push(format!(
+                "while (count > unfilled) {};",
+                source.free(writer, "taken[--count].at")
+            ));
         }
-        _ => take_all(writer, call, checks, Some(source))?,
-    });
-    stage.push(format!("while (!merged && count > unfilled) {undo};"));
-    Ok(braced("for (int merged = 0; merged < 2; merged++, result /= 2)", stage, "}"))
+        lines.push(format!(
+            "for (size_t n = {first}; n < {} && n < count; n += {stride}) {}, taken[n] = (Block){{0}};",
+            layout.pieces(),
+            source.free(writer, "taken[n].at")
+        ));
+        lines.extend(match checks {
+            Checks::One(Check::Recovers(wanted)) => {
+                let served = format!("took(filled({} ?: {}, 0))", source.made, smaller.made);
+                vec![serves_again(writer, *wanted, &served)]
+            }
+            _ => take_all(writer, call, checks, Some(source))?,
+        });
+    }
+    Ok(lines)
 }
 
 /// Expects `served` to hold so many times.
@@ -189,9 +215,10 @@ pub fn recover(writer: &mut Writer, exhausted: &Call, checks: Checks) -> Written
         }
         _ => None,
     };
+    let unless_hole = if exhausted.mode == Some(Mode::Exhaust) { "" } else { "if (taken[n].at) " };
     let mut lines = under(
         "for (size_t n = 0; n < count; n++)",
-        intact.into_iter().chain([give_back + ";"]).collect(),
+        intact.into_iter().chain([format!("{unless_hole}{give_back};")]).collect(),
     );
     lines.push(if counts_bytes(writer) { "count = held = 0;" } else { "count = 0;" }.into());
     match checks {

@@ -32,15 +32,6 @@ pub fn ballast(profile: &Profile, heap: Option<u64>, size: u64) -> Vec<u64> {
     sizes
 }
 
-/// How many blocks `refill` takes first, to make holes between: more than a thread's cache holds, where
-/// they fit a quarter of the memory.
-pub fn blocks_around_holes(profile: &Profile, heap: Option<u64>, size: u64) -> u64 {
-    (heap.or(profile.known_size()).unwrap_or(profile.headroom()) / 4 / size.max(1)).min(1200)
-}
-
-/// Fewer blocks than this leave so few holes that any cache may hold them all.
-const LEAST_AROUND_HOLES: u64 = 64;
-
 /// The handle of what exhaustion takes. No program can spell it.
 pub const TAKEN: &str = "_taken";
 
@@ -114,50 +105,9 @@ impl<'a> Exhaustion<'a> {
         rooms.heaps.check_held_enough(self.context(), size)
     }
 
-    /// The same, and then frees every other of the first blocks. Half of those holes must be used
-    /// again, and as many blocks must fit once the holes are joined in pairs.
-    pub fn refill(&mut self, rooms: &Rooms<'a>, request: &Request) -> Judged {
-        let Shared { profile, verdict, ledger, .. } = &rooms.shared;
-        let (size, heap) = (request.bytes(), ledger.fixed_pool(self.context()).map(|it| it.size));
-        let blocks = blocks_around_holes(profile, heap, size);
-        if size < 2 || request.alignment.is_some() || blocks < LEAST_AROUND_HOLES {
-            return not_applicable(
-                "refill takes plain blocks, of which the memory holds 256 or more",
-            );
-        } else if !profile.frees() {
-            return skip("the allocator has no free");
-        }
-        verdict.needs(FreeHoles)?;
-        while self.taken < blocks {
-            if !self.take(rooms, self.source)? {
-                return skip("the port serves too few blocks of this size");
-            }
-        }
-        self.run(rooms)?;
-        let (holes, unfilled) = (blocks / 2, self.taken);
-        (0..holes).try_for_each(|hole| give_back(rooms, 2 * hole))?;
-        self.fill_holes(rooms, request, holes / 2, holes)?;
-        // Holes that have merged lie in other bins than the request's own.
-        (unfilled..self.taken).rev().try_for_each(|index| give_back(rooms, index))?;
-        (0..holes / 2).try_for_each(|pair| give_back(rooms, 4 * pair + 1))?;
-        self.fill_holes(rooms, request, holes / 2, holes - holes / 2)
-    }
-
-    fn fill_holes(&mut self, rooms: &Rooms, request: &Request, wanted: u64, holes: u64) -> Judged {
-        let Shared { calls, verdict, .. } = &rooms.shared;
-        // A good fit rounds the request up, and so passes over a hole of its very size.
-        let smaller = Source::Blocks(Request::plain(calls, request.place, request.bytes() / 2)?);
-        let fill_hole =
-            |this: &mut Self| Ok(this.take(rooms, this.source)? || this.take(rooms, smaller)?);
-        for had in 0..wanted {
-            // Address space that is held back is another clause's matter.
-            let again = fill_hole(self)? || (self.lift_address_space_limit() && fill_hole(self)?);
-            verdict.require(FreeHoles, again, || {
-                let expected = format!("{wanted} such blocks, or smaller ones, in the {holes} holes between live blocks");
-                Check::Recovers(wanted).failed(expected, format!("it refused after {had}"))
-            })?;
-        }
-        Ok(())
+    /// How many pieces it has taken.
+    pub(super) fn taken(&self) -> u64 {
+        self.taken
     }
 
     fn begin_shortage(&mut self, Shared { profile, verdict, ledger, .. }: &Shared<'a>) -> Judged {
@@ -197,7 +147,7 @@ impl<'a> Exhaustion<'a> {
     }
 
     /// Takes one piece, and tells whether there was one.
-    fn take(&mut self, rooms: &Rooms, source: Source) -> Judged<bool> {
+    pub(super) fn take(&mut self, rooms: &Rooms, source: Source) -> Judged<bool> {
         let key = key_of(self.taken);
         Position { result: key, subject: Key::default(), ..Position::current() }.enter();
         let served = match source {
@@ -279,7 +229,7 @@ impl<'a> Exhaustion<'a> {
     }
 
     /// Lets the port have address space, but no more memory than it had. False if it already may.
-    fn lift_address_space_limit(&mut self) -> bool {
+    pub(super) fn lift_address_space_limit(&mut self) -> bool {
         let limit = self.guards.as_mut().and_then(|(_, limit)| limit.as_mut());
         limit.is_some_and(|limit| limit.count_only_data(self.data_at_end))
     }
@@ -297,7 +247,8 @@ fn key_of(index: u64) -> Key {
     Key { name: name(TAKEN), index: Some(index) }
 }
 
-fn give_back(rooms: &Rooms, index: u64) -> Judged {
+/// Frees the piece with this index, if it is still held.
+pub(super) fn give_back(rooms: &Rooms, index: u64) -> Judged {
     rooms.blocks.free_key(key_of(index))?;
     rooms.pages.unmap_key(key_of(index))
 }

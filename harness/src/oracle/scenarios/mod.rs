@@ -7,7 +7,8 @@ pub mod cycle;
 mod exhaustion;
 pub mod failing;
 pub mod footprint;
+pub mod holes;
 pub mod level;
 pub mod threads;
 
-pub use exhaustion::{Exhaustion, MOST_TAKEN, Source, TAKEN, ballast, blocks_around_holes};
+pub use exhaustion::{Exhaustion, MOST_TAKEN, Source, TAKEN, ballast};
