@@ -69,7 +69,7 @@
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a block may cost" }
     - id: alloc.bounded
       levels: { should: [starboard, malloc, libheap] }
-      text: After the first allocation, no call goes on mapping memory, piece by piece, past 2 GiB and 16 times its size and alignment.
+      text: Once a block has been served, no call goes on mapping memory, piece by piece, past 2 GiB and 16 times its size and alignment.
       sources:
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a call may take" }
     - id: alloc.zero

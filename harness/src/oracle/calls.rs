@@ -40,7 +40,7 @@ pub struct Calls<'a> {
     verdict: Arc<Verdict<'a>>,
     watched: OnceLock<Watched>,
     exposed: AtomicBool,
-    has_allocated: AtomicBool,
+    is_set_up: AtomicBool,
     why_unbounded: Option<&'static str>,
 }
 
@@ -67,7 +67,7 @@ impl<'a> Calls<'a> {
             verdict,
             watched: OnceLock::new(),
             exposed: AtomicBool::new(false),
-            has_allocated: AtomicBool::new(false),
+            is_set_up: AtomicBool::new(false),
             why_unbounded: why_unbounded(profile),
         }
     }
@@ -141,17 +141,18 @@ impl<'a> Calls<'a> {
         if let Some(reason) = self.why_unbounded {
             return if self.verdict.is_for(AllocBounded) { skip(reason) } else { call() };
         }
-        // The first call may build a pool of any size.
-        if !self.has_allocated.load(Relaxed) {
-            self.has_allocated.store(true, Relaxed);
-            return call();
-        }
         let allowance = asked.saturating_mul(BOUND.0).saturating_add(BOUND.1);
-        if allowance >= self.profile.impossible() || self.threaded() {
+        let can_show = allowance < self.profile.impossible() && !self.threaded();
+        if !can_show || !self.is_set_up.load(Relaxed) {
             return call();
         }
         self.verdict.count(AllocBounded);
         self.journal.allowing(allowance, call)
+    }
+
+    /// Takes in that the port has served some bytes. Until then it may be building a pool of any size.
+    pub fn mark_set_up(&self) {
+        self.is_set_up.store(true, Relaxed);
     }
 
     /// Lets so many seconds seem to pass.

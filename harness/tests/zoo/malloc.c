@@ -253,7 +253,10 @@ static Slot *take_shared(size_t size) {
 }
 
 static void reserve_regions_slowly(void) {
-    for (int region = 0; region < 16; region++) map_pages(sizeof(void *) > 4 ? GiB : MiB, PROT_NONE), usleep(10000);
+    for (int region = 0; region < 12; region++) {
+        map_pages(sizeof(void *) > 4 ? GiB : MiB, PROT_NONE);
+        usleep(10000);
+    }
 }
 
 static Slot *take_slot(size_t size) {

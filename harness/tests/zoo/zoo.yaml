@@ -318,7 +318,7 @@ faulty:
   - { source: mman, variant: mincore_writes_a_byte_more, clause: mman.resident, batch: field, args: [--api, mman] }
 
 legal:
-  - { source: malloc, variant: first_call_reserves_slowly, cases: [alloc.bounded] }
+  - { source: malloc, variant: first_call_reserves_slowly, cases: [alloc.bounded, impossible-first] }
   - { source: malloc, variant: posix_memalign_stores_null, cases: [posix, errno, exhaust] }
   - { source: malloc, variant: address_space_quarantine, warns: [free.address-space] }
   - { source: malloc, variant: aligned_alloc_ends_at_256, warns: [posix.aligned-alloc-accepts], cases: [align, posix] }
