@@ -279,7 +279,7 @@ fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
         _ => Checks::None,
     };
     match (call.mode, call.op) {
-        (Some(Mode::Exhaust | Mode::Refill | Mode::RefillSpaced), _) => {
+        _ if call.exhausts() => {
             writer.exhausted = Some(call.clone());
             scenarios::exhaust(writer, call, checks)
         }
