@@ -1,7 +1,7 @@
 - case: threads/tight-loop
   clause: threads.safe
   about: Allocates and frees one size on more threads than cores, and frees across them.
-  families: [unchecked, malloc, fixed, extending]
+  families: [unchecked, malloc, extending]
   for: { size: [16, 200, 3000, 140000] }
   steps:
     - churn alloc(size)

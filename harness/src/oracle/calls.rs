@@ -8,7 +8,7 @@ use crate::port::{Port, Returned};
 use crate::sys::imports::{self, Purpose};
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
-use crate::sys::{injection, upward, usage};
+use crate::sys::{injection, threads, upward, usage};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -129,7 +129,7 @@ impl<'a> Calls<'a> {
         if exposed && function.is_on_pages() {
             return not_applicable("page functions may fail as their system calls do");
         }
-        let call = || self.port.call(function, args);
+        let call = || threads::pausable(|| self.port.call(function, args));
         let make = || if exposed { injection::expose(call) } else { call() };
         let returned = self.during(phase, clause, || self.journal.record(function, args, make));
         self.watched.get().map_or(Ok(()), |watched| self.check_watched(watched))?;

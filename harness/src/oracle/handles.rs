@@ -76,16 +76,6 @@ impl<T> Table<T> {
         self.runs.get_mut(&(name, index / RUN))?[(index % RUN) as usize].take()
     }
 
-    /// Takes out every thing that `is_chosen`, in no order.
-    pub fn take_all(&mut self, is_chosen: impl Fn(&T) -> bool) -> Vec<T> {
-        let mut taken: Vec<_> =
-            self.single.extract_if(|_, it| is_chosen(it)).map(|(_, it)| it).collect();
-        let slots = self.runs.values_mut().flat_map(|things| things.iter_mut());
-        taken.extend(slots.filter_map(|slot| slot.take_if(|it| is_chosen(it))));
-        self.drop_empty_runs();
-        taken
-    }
-
     /// What a key holds.
     pub fn get(&self, Key { name, index }: Key) -> Option<&T> {
         let Some(index) = index else { return self.single.get(&name) };
@@ -105,10 +95,10 @@ impl<T> Table<T> {
         single.chain(elements)
     }
 
-    /// Every key, in the order that `rank` gives.
-    pub fn keys_by(&mut self, rank: impl Fn(&T) -> u64) -> Vec<Key> {
+    /// The keys of the things that have a `rank`, in its order.
+    pub fn keys_by(&mut self, rank: impl Fn(&T) -> Option<u64>) -> Vec<Key> {
         self.drop_empty_runs();
-        let mut keys: Vec<_> = self.iter().map(|(key, thing)| (rank(thing), key)).collect();
+        let mut keys: Vec<_> = self.iter().filter_map(|(key, thing)| Some((rank(thing)?, key))).collect();
         keys.sort_unstable_by_key(|(rank, _)| *rank);
         keys.into_iter().map(|(_, key)| key).collect()
     }

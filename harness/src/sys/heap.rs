@@ -59,14 +59,24 @@ unsafe impl GlobalAlloc for Switch {
         unsafe {
             match PRIVATE.get() {
                 None => System.alloc(layout),
-                Some(private) => {
-                    let block = private.heap().malloc(layout.size(), layout.align());
-                    if block.is_null() {
-                        // Rust's own abort would pass for the port's crash.
-                        libc::write(2, FULL.as_ptr().cast(), FULL.len());
-                        libc::_exit(2);
-                    }
-                    block
+                Some(private) => or_exit(private.heap().malloc(layout.size(), layout.align())),
+            }
+        }
+    }
+
+    /// A list that grows in place touches half the pages.
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: as in `alloc` and `dealloc`. The copy stays within both blocks.
+        unsafe {
+            match PRIVATE.get() {
+                None => System.realloc(block, layout, size),
+                Some(private) if private.region.contains(&block.addr()) => {
+                    or_exit(private.heap().realloc(block, layout.size(), layout.align(), size))
+                }
+                Some(_) => {
+                    let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                    moved.copy_from_nonoverlapping(block, layout.size().min(size));
+                    moved
                 }
             }
         }
@@ -85,6 +95,18 @@ unsafe impl GlobalAlloc for Switch {
             }
         }
     }
+}
+
+/// Ends a process whose region is used up. Rust's own abort would pass for the port's crash.
+fn or_exit(block: *mut u8) -> *mut u8 {
+    if block.is_null() {
+        // SAFETY: the text has this length.
+        unsafe {
+            libc::write(2, FULL.as_ptr().cast(), FULL.len());
+            libc::_exit(2);
+        }
+    }
+    block
 }
 
 /// The part of the region that dlmalloc has not asked for yet.

@@ -19,9 +19,12 @@ thread_local! {
     static TIMER: Cell<(libc::timer_t, u32)> = const { Cell::new((ptr::null_mut(), 0)) };
     /// How long it last took to set the timer.
     static ARMING: Cell<Duration> = const { Cell::new(Duration::ZERO) };
+    static IS_PAUSABLE: Cell<bool> = const { Cell::new(false) };
+    /// Whether the timer is still to be set, when pausable work next begins.
+    static IS_DUE: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Pauses the calling thread at arbitrary instructions until it is dropped.
+/// Pauses the calling thread at arbitrary instructions of its [`pausable`] work, until it is dropped.
 ///
 /// On a busy machine threads take turns on one core, and would rarely meet inside a port.
 pub struct Preemption(libc::timer_t);
@@ -45,7 +48,7 @@ impl Preemption {
         };
         created.then(|| {
             TIMER.set((timer, MOST_PAUSES));
-            arm();
+            IS_DUE.set(true);
             Preemption(timer)
         })
     }
@@ -57,6 +60,18 @@ impl Drop for Preemption {
         // SAFETY: the timer is ours, and the handler no longer uses it.
         unsafe { libc::timer_delete(self.0) };
     }
+}
+
+/// Runs work in which threads are to meet. A pause elsewhere may hold a lock of ours, and stop them all.
+pub fn pausable<T>(work: impl FnOnce() -> T) -> T {
+    let before = IS_PAUSABLE.replace(true);
+    if IS_DUE.get() {
+        IS_DUE.set(false);
+        arm();
+    }
+    let result = work();
+    IS_PAUSABLE.set(before);
+    result
 }
 
 /// The kernel's id of the calling thread. libc has a function for it only from glibc 2.30.
@@ -81,6 +96,9 @@ fn arm() {
 }
 
 extern "C" fn pause(_: i32) {
+    if !IS_PAUSABLE.get() {
+        return IS_DUE.set(true);
+    }
     keeping_errno(|| {
         // SAFETY: the shortest sleep only gives up the core.
         unsafe { libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut()) };

@@ -71,7 +71,7 @@ impl<'a> Live<'a> {
 
     /// The keys of all blocks, oldest first.
     pub fn keys(&self) -> Vec<Key> {
-        lock(&self.table).keys_by(|block| block.serial)
+        lock(&self.table).keys_by(|block| Some(block.serial))
     }
 
     /// The address of the block that was freed last, if it was one of this heap.
@@ -81,18 +81,23 @@ impl<'a> Live<'a> {
 
     /// Checks the blocks of a heap that is about to be deleted, and forgets them.
     pub fn abandon(&self, context: Context) -> Judged {
-        let mut blocks = lock(&self.table).take_all(|block| block.place.context == context);
+        let is_its = |block: &Block| block.place.context == context;
+        let keys = lock(&self.table).keys_by(|block| is_its(block).then_some(block.serial));
         lock(&self.last_freed).take_if(|(own, _)| *own == context);
-        blocks.sort_unstable_by_key(|block| block.serial);
-        blocks.iter().for_each(|block| self.dismiss(block));
-        blocks.iter().try_for_each(|block| self.check_contents(block))
+        let mut checked = Ok(());
+        for block in keys.into_iter().filter_map(|key| self.take(key)) {
+            self.dismiss(&block);
+            checked = checked.and_then(|()| self.check_contents(&block));
+        }
+        checked
     }
 
     /// Checks every block, oldest first.
     pub fn check_all(&self) -> Judged {
-        let mut blocks: Vec<_> = lock(&self.table).iter().map(|(_, block)| *block).collect();
-        blocks.sort_unstable_by_key(|block| block.serial);
-        blocks.iter().try_for_each(|block| self.check_contents(block))
+        let table = lock(&self.table);
+        let mut blocks: Vec<_> = table.iter().map(|(_, block)| (block.serial, block)).collect();
+        blocks.sort_unstable_by_key(|(serial, _)| *serial);
+        blocks.into_iter().try_for_each(|(_, block)| self.check_contents(block))
     }
 
     /// The port's MemAllocator, which is made on first use.

@@ -146,7 +146,9 @@ impl<'a> Heaps<'a> {
                 "a heap is deleted only by the thread that created it, and a family's never",
             );
         }
-        model.handles.take_all(|heap| *heap == address);
+        for key in model.handles.keys_by(|heap| (*heap == address).then_some(0)) {
+            model.handles.take(key);
+        }
         model.heaps.remove(&address);
         drop(model);
         forget_contents()?;

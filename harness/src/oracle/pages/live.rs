@@ -82,7 +82,7 @@ impl<'a> Live<'a> {
 
     /// The keys of all mappings, oldest first.
     pub fn keys(&self) -> Vec<Key> {
-        lock(&self.table).keys_by(|mapping| mapping.serial)
+        lock(&self.table).keys_by(|mapping| Some(mapping.serial))
     }
 
     /// Checks every mapping, oldest first.

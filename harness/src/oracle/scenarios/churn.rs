@@ -11,6 +11,7 @@ use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
 use crate::sys::lock;
 use crate::sys::process::{self, Child};
 use crate::sys::span::{Pattern, Span};
+use crate::sys::threads::pausable;
 use sbconform_cases::Clause::{self, *};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
@@ -222,7 +223,7 @@ impl<'r, 'a> Churn<'r, 'a> {
     fn until(&self, thread: u64, round: Round<'r, 'a>, done: impl Fn(u64) -> bool) -> Judged {
         let (journal, mut rounds, mut blocks) = (self.shared.calls.journal, 0, 0);
         while !done(rounds) {
-            blocks += round(self, thread, rounds * MOST_THREADS + thread)?;
+            blocks += pausable(|| round(self, thread, rounds * MOST_THREADS + thread))?;
             journal.make_progress();
             rounds += 1;
         }
