@@ -249,12 +249,10 @@ impl<'a> Dispatcher<'a> {
         let request = Request::new(&shared.calls, step.call.op, place, step.args)?;
         let scenario = match step.call.mode {
             Some(program::Mode::Exhaust) => self.exhaust(Source::Blocks(request), Exhaustion::run),
-            Some(mode @ (program::Mode::Refill | program::Mode::RefillSpaced)) => {
-                let spaced = mode == program::Mode::RefillSpaced;
-                self.exhaust(Source::Blocks(request), |it, rooms| {
-                    holes::refill(it, rooms, &request, spaced)
-                })
-            }
+            Some(mode @ (program::Mode::Refill | program::Mode::RefillSpaced)) => self
+                .exhaust(Source::Blocks(request), |it, rooms| {
+                    holes::refill(it, rooms, &request, mode)
+                }),
             Some(program::Mode::Weigh) => footprint::weigh(&self.rooms, &request),
             Some(program::Mode::Churn) => churn::churn(&self.rooms, &request),
             Some(program::Mode::Burst) => churn::burst(&self.rooms, &request),

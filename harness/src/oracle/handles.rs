@@ -98,7 +98,8 @@ impl<T> Table<T> {
     /// The keys of the things that have a `rank`, in its order.
     pub fn keys_by(&mut self, rank: impl Fn(&T) -> Option<u64>) -> Vec<Key> {
         self.drop_empty_runs();
-        let mut keys: Vec<_> = self.iter().filter_map(|(key, thing)| Some((rank(thing)?, key))).collect();
+        let mut keys: Vec<_> =
+            self.iter().filter_map(|(key, thing)| Some((rank(thing)?, key))).collect();
         keys.sort_unstable_by_key(|(rank, _)| *rank);
         keys.into_iter().map(|(_, key)| key).collect()
     }

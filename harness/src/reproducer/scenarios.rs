@@ -68,10 +68,9 @@ pub fn exhaust(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
     let source = call.op.allocates().then(|| Allocation::of(writer, call)).transpose()?;
     let (heap, mut lines) = (fixed_heap(writer, call), Lines::new());
     let mut refilled = None;
-    if let Some(source) = source.as_ref().filter(|_| call.mode != Some(Mode::Exhaust)) {
+    if let Some((source, mode)) = source.as_ref().zip(call.mode.filter(|it| *it != Mode::Exhaust)) {
         let least = writer.scope.bounds(&call.args[call.args.len() - 1])?.0 as u64;
-        let layout =
-            Layout::new(writer.profile, heap, least, call.mode == Some(Mode::RefillSpaced));
+        let layout = Layout::new(writer.profile, heap, least, mode);
         lines.push(take_around_holes(writer, source, layout)?);
         refilled = Some((source, layout));
     }
@@ -121,7 +120,8 @@ fn take_around_holes(writer: &mut Writer, source: &Allocation, layout: Layout) -
         let sizes = Layout::SPACERS.map(|size| size.to_string()).join(", ");
         writer.declare(format!("static const size_t spacers[] = {{{sizes}}};"));
         let spacer = source.plain(writer, format!("spacers[count % {}]", Layout::SPACERS.len()))?;
-        next = format!("count % 3 == 1 ? {} : {next}", piece(&spacer));
+        let (period, nth) = (layout.period(), Layout::SPACER);
+        next = format!("count % {period} == {nth} ? {} : {next}", piece(&spacer));
     }
     Ok(format!("while (count < {} && took({next})) {{}}", layout.pieces()))
 }

@@ -49,7 +49,7 @@ impl Resource {
     /// How many bytes of it the process uses. The stack's are too few to matter.
     pub fn used(self) -> Option<u64> {
         match self {
-            Resource::AddressSpace => usage::mapped("self").ok(),
+            Resource::AddressSpace => usage::Statm::of("self").ok().map(|it| it.mapped),
             Resource::Data => usage::data().ok(),
             Resource::Stack | Resource::FileSize => Some(0),
         }

@@ -2,7 +2,7 @@
 
 use super::pages::{self, Region};
 use std::sync::OnceLock;
-use std::{fs, io};
+use std::{fmt, fs, io};
 
 /// The address space of this process, in bytes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,8 +47,8 @@ impl Footprint {
             let resident = mappings.into_iter().map(|it| pages::resident_in(it.range)).sum();
             return Ok(Footprint { space, resident });
         }
-        // statm's counts may lag.
-        let resident = figure("smaps_rollup", "Anonymous:").or_else(|_| resident("self"))?;
+        let resident = figure("smaps_rollup", "Anonymous:")
+            .or_else(|_| Statm::of("self").map(|it| it.resident))?;
         Ok(Footprint { space, resident })
     }
 }
@@ -74,25 +74,28 @@ fn total<'a>(regions: impl IntoIterator<Item = &'a Region>) -> u64 {
 /// statm. The first answer is kept, and is best asked for before there are threads.
 pub fn emulated() -> bool {
     static EMULATED: OnceLock<bool> = OnceLock::new();
-    *EMULATED.get_or_init(|| match (pages::mappings(), statm("self", 0)) {
-        (Ok(mappings), Ok(all)) => all > total(&mappings) + (64 << 20),
+    *EMULATED.get_or_init(|| match (pages::mappings(), Statm::of("self")) {
+        (Ok(mappings), Ok(all)) => all.mapped > total(&mappings) + (64 << 20),
         _ => false,
     })
 }
 
-/// A field of `statm` in bytes, for a process named as in `/proc`.
-fn statm(process: &str, field: usize) -> io::Result<u64> {
-    let text = fs::read_to_string(format!("/proc/{process}/statm"))?;
-    let count = text.split_whitespace().nth(field).and_then(|count| count.parse::<u64>().ok());
-    Ok(count.ok_or(io::ErrorKind::InvalidData)? * pages::page_size() as u64)
+/// What a process has, by the kernel's quick counts. They may lag.
+#[derive(Clone, Copy, Debug)]
+pub struct Statm {
+    /// Its address space, in bytes.
+    pub mapped: u64,
+    /// The bytes of that which are in memory.
+    pub resident: u64,
 }
 
-/// The address space of a process, named as in `/proc`.
-pub fn mapped(process: &str) -> io::Result<u64> {
-    statm(process, 0)
-}
-
-/// The resident bytes of a process, named as in `/proc`.
-pub fn resident(process: &str) -> io::Result<u64> {
-    statm(process, 1)
+impl Statm {
+    /// Reads them for a process that is named as in `/proc`.
+    pub fn of(process: impl fmt::Display) -> io::Result<Statm> {
+        let text = fs::read_to_string(format!("/proc/{process}/statm"))?;
+        let mut counts = text.split_whitespace().map_while(|count| count.parse::<u64>().ok());
+        let mut next = || counts.next().ok_or(io::ErrorKind::InvalidData);
+        let page = pages::page_size() as u64;
+        Ok(Statm { mapped: next()? * page, resident: next()? * page })
+    }
 }

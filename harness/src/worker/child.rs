@@ -7,9 +7,10 @@ use crate::api::Profile;
 use crate::oracle::Phase;
 use crate::port::{self, Port};
 use crate::sys::frames::{self, Frame};
+use crate::sys::heap;
 use crate::sys::process::{self, Child};
 use crate::sys::strays::Strays;
-use crate::sys::{heap, usage};
+use crate::sys::usage::Statm;
 use sbconform_cases::Clause;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -218,15 +219,16 @@ impl Worker {
                 Duration::ZERO
             };
             let is_loading = self.journal.activity().phase == Phase::Loading;
+            let memory = Statm::of(child.id()).ok();
             if stalled > if is_loading { self.load_timeout } else { timeouts.per_call } {
                 self.ask_where(&child, events, output);
                 break End::Hung;
-            } else if let Some(allowance) = runaway.look(self.journal, child.id()) {
+            } else if let Some(allowance) =
+                memory.and_then(|it| runaway.look(self.journal, it.mapped))
+            {
                 self.ask_where(&child, events, output);
                 break End::RanAway(allowance);
-            } else if usage::resident(&child.id().to_string())
-                .is_ok_and(|resident| resident > self.spec.max_memory)
-            {
+            } else if memory.is_some_and(|it| it.resident > self.spec.max_memory) {
                 break End::TooLarge;
             } else if timeouts.deadline.is_some_and(|deadline| last_tick > deadline) {
                 break End::OutOfTime;

@@ -1,7 +1,6 @@
 //! Notices a call that goes on taking memory, long before it has taken all that there is.
 
 use crate::oracle::Journal;
-use crate::sys::usage;
 
 /// A port may reserve much at once. A loop is seen to grow at each of so many looks.
 const RISES: u32 = 5;
@@ -17,10 +16,11 @@ pub struct Runaway {
 }
 
 impl Runaway {
-    /// Looks at the child once more, and gives its call's allowance if it has outgrown that.
-    pub fn look(&mut self, journal: Journal, child: i32) -> Option<u64> {
-        let (allowance, now) = (journal.allowance(), usage::mapped(&child.to_string()).ok()?);
-        // Read last, so that the figures above are of the same call.
+    /// Takes in the child's address space, which was read just `now`, and gives its call's allowance
+    /// if it has outgrown that.
+    pub fn look(&mut self, journal: Journal, now: u64) -> Option<u64> {
+        let allowance = journal.allowance();
+        // Read last, so that both figures are of the same call.
         let progress = journal.progress();
         if progress != self.progress {
             *self = Runaway { progress, ..Runaway::default() };

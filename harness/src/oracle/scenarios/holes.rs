@@ -7,6 +7,7 @@ use crate::oracle::check::Check;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::program::Mode;
 use sbconform_cases::Clause::FreeHoles;
 
 /// Fewer holes than this may all fit a cache.
@@ -26,9 +27,12 @@ pub struct Layout {
 impl Layout {
     /// The sizes of the spacers, in turn.
     pub const SPACERS: [u64; 7] = [8, 40, 16, 72, 24, 8, 32];
+    /// Which piece of a spaced pair is the spacer.
+    pub const SPACER: u64 = 1;
 
     /// As many pairs as fit a quarter of the memory. `heap` is the size of the fixed heap, if it is one.
-    pub fn new(profile: &Profile, heap: Option<u64>, size: u64, spaced: bool) -> Layout {
+    pub fn new(profile: &Profile, heap: Option<u64>, size: u64, mode: Mode) -> Layout {
+        let spaced = mode == Mode::RefillSpaced;
         let memory = heap.or(profile.known_size()).unwrap_or(profile.headroom());
         Layout { holes: (memory / 8 / size.max(1)).min(MOST_HOLES), spaced }
     }
@@ -41,7 +45,7 @@ impl Layout {
     /// Which pieces each stage frees: from the first number, in strides of the second. The second stage
     /// widens the holes, by their spacers or to pairs, which moves them to other bins than the request's.
     pub fn stages(self) -> [(u64, u64); 2] {
-        [(0, self.period()), (1, if self.spaced { 3 } else { 4 })]
+        [(0, self.period()), if self.spaced { (Self::SPACER, self.period()) } else { (1, 4) }]
     }
 
     /// How many pieces there are.
@@ -55,11 +59,11 @@ pub fn refill<'a>(
     exhaustion: &mut Exhaustion<'a>,
     rooms: &Rooms<'a>,
     request: &Request,
-    spaced: bool,
+    mode: Mode,
 ) -> Judged {
     let Shared { profile, calls, verdict, ledger, .. } = &rooms.shared;
     let heap = ledger.fixed_pool(exhaustion.context()).map(|it| it.size);
-    let layout = Layout::new(profile, heap, request.bytes(), spaced);
+    let layout = Layout::new(profile, heap, request.bytes(), mode);
     if request.bytes() < 2 || request.alignment.is_some() || layout.holes < LEAST_HOLES {
         return not_applicable("refill takes plain blocks, of which the memory holds 256 or more");
     } else if !profile.frees() {
@@ -71,7 +75,8 @@ pub fn refill<'a>(
     let (own, smaller) = (Source::Blocks(*request), plain(request.bytes() / 2)?);
     for piece in 0..layout.pieces() {
         let spacer = Layout::SPACERS[piece as usize % Layout::SPACERS.len()];
-        if !exhaustion.take(rooms, if spaced && piece % 3 == 1 { plain(spacer)? } else { own })? {
+        let is_spacer = layout.spaced && piece % layout.period() == Layout::SPACER;
+        if !exhaustion.take(rooms, if is_spacer { plain(spacer)? } else { own })? {
             return skip("the port serves too few blocks of this size");
         }
     }
