@@ -1,33 +1,78 @@
 //! The time and the memory of a full check of each API, and how soon fuzzing finds a fault.
+//!
+//! With `AGAINST` set to another build of sbconform, it only compares the times of their checks.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
 use common::campaign::{Campaign, PLANTED, calls_in, is_shrunk};
 use common::zoo::Zoo;
-use common::{sbconform, scratch};
+use common::{command, sbconform, scratch};
 use sbconform::Api;
 use sbconform_cases::Level;
-use std::process::Stdio;
+use std::ffi::OsStr;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 const ROUNDS: usize = 7;
+const PAIRS: usize = 11;
 
 fn main() {
+    match env::var_os("AGAINST") {
+        Some(other) => compare(&other),
+        None => {
+            time_checks();
+            time_findings();
+        }
+    }
+}
+
+/// glibc, and each API of the reference.
+fn subjects() -> impl Iterator<Item = (&'static str, Api)> {
+    [("libc.so.6", Api::Malloc)].into_iter().chain(Api::ALL.map(|api| ("--reference", api)))
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn compare(other: &OsStr) {
+    let cores = thread::available_parallelism().unwrap().to_string();
+    println!("A full check's time against {}: medians of {PAIRS} pairs", other.display());
+    for (port, api) in subjects() {
+        if !command(other).args(["list", "--api", api.id()]).output().unwrap().status.success() {
+            println!("  {port:12} {:10} the other build lacks this API", api.id());
+            continue;
+        }
+        let [by_default, on_each_core, alone] =
+            [&[][..], &["-j", &cores], &["-j", "1"]].map(|jobs| {
+                let time = |mut build: Command| check(build.args(jobs), port, api, false).0;
+                median((0..PAIRS).map(|_| time(sbconform()) / time(command(other))))
+            });
+        println!(
+            "  {port:12} {:10} {by_default:.2} by default, {on_each_core:.2} with {cores} jobs, {alone:.2} with one",
+            api.id()
+        );
+    }
+}
+
+fn time_checks() {
     println!(
         "A full check: the median of {ROUNDS} runs, and the peak resident memory of all its processes"
     );
     let mut glibc = None;
-    let of_reference = Api::ALL.map(|api| ("--reference", api));
-    for (port, api) in [("libc.so.6", Api::Malloc)].into_iter().chain(of_reference) {
-        let mut times: Vec<_> = (0..ROUNDS).map(|_| check(port, api, false).0).collect();
-        times.sort_by(f64::total_cmp);
-        let (time, peak) = (times[ROUNDS / 2], check(port, api, true).1 >> 10);
+    for (port, api) in subjects() {
+        let time = median((0..ROUNDS).map(|_| check(&mut sbconform(), port, api, false).0));
+        let peak = check(&mut sbconform(), port, api, true).1 >> 10;
         let ratio = time / *glibc.get_or_insert(time);
         println!("  {port:12} {:10} {time:.2} s  {ratio:.2} times glibc's  {peak} MiB", api.id());
     }
+}
 
+fn time_findings() {
     println!("Fuzzing with one job: seconds to a shrunk finding, and its calls");
     let folder = scratch();
     let planted =
@@ -48,10 +93,9 @@ fn main() {
 }
 
 /// The seconds that a check takes, and its peak in KiB if it is `watched`, which slows it.
-fn check(port: &str, api: Api, watched: bool) -> (f64, u64) {
+fn check(build: &mut Command, port: &str, api: Api, watched: bool) -> (f64, u64) {
     let (started, mut peak) = (Instant::now(), 0);
-    let mut process =
-        sbconform().args([port, "--api", api.id()]).stdout(Stdio::null()).spawn().unwrap();
+    let mut process = build.args([port, "--api", api.id()]).stdout(Stdio::null()).spawn().unwrap();
     while watched && process.try_wait().unwrap().is_none() {
         peak = peak.max(resident(&process.id().to_string()));
         thread::sleep(Duration::from_millis(1));

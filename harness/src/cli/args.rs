@@ -201,7 +201,7 @@ pub struct Common {
     /// Fail on a breach of a `should` clause too
     #[arg(long, help_heading = "Run")]
     strict: bool,
-    /// How many workers run at once [default: the cores, or 1 with --runner or --max-memory]
+    /// How many workers run at once [default: the cores, and one more for a check; 1 with --runner or --max-memory]
     #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256), help_heading = "Run")]
     jobs: Option<u16>,
     /// How long one call may take
@@ -300,6 +300,13 @@ impl Common {
 }
 
 impl Check {
+    /// Cases often wait for a fork or a paused thread, and one more worker fills those gaps.
+    pub fn settings(&self) -> Settings {
+        let settings = self.common.settings();
+        let spare = usize::from(self.common.jobs.is_none() && settings.jobs > 1);
+        Settings { jobs: settings.jobs + spare, ..settings }
+    }
+
     pub fn selection(&self) -> Selection {
         let first = self.common.first_argument().map(|word| word.to_string_lossy().into_owned());
         let filters = first.into_iter().chain(self.filters.iter().cloned()).collect();

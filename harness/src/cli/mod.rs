@@ -112,8 +112,7 @@ pub(crate) fn complain(error: &anyhow::Error) -> ExitCode {
 }
 
 /// Opens the port. From here on the first Ctrl-C ends the work in order, and the second at once.
-fn open(common: &Common) -> Result<Session> {
-    let settings = common.settings();
+fn open(common: &Common, settings: Settings) -> Result<Session> {
     // Under nohup, a run goes on after the terminal has gone.
     let hangup = (!process::is_ignored(SIGHUP)).then_some(SIGHUP);
     for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
@@ -139,7 +138,7 @@ fn check(args: &Check) -> Result<ExitCode> {
     refuse_repeated_ids(&cases)?;
     let inputs: Vec<_> = cases.iter().filter_map(|case| case.file.clone()).collect();
     let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &inputs)?;
-    let session = open(&args.common)?;
+    let session = open(&args.common, args.settings())?;
     if args.list {
         return print(&catalog::table(&session.choose(&selection, &cases)?));
     }
@@ -192,7 +191,7 @@ fn replay(args: &Replay) -> Result<ExitCode> {
     );
     let inputs = files.iter().map(|file| replay::Input::read(file)).collect::<Result<Vec<_>>>()?;
     let outputs = Outputs::of_run(&args.common, args.emit_c.as_deref(), &files)?;
-    let session = open(&args.common)?;
+    let session = open(&args.common, args.common.settings())?;
     let cases =
         inputs.into_iter().map(|input| input.cases(&session)).collect::<Result<Vec<_>>>()?.concat();
     let selection = Selection { shard: args.common.shard, ..Selection::default() };
@@ -233,7 +232,7 @@ fn fuzz(args: &Fuzz) -> Result<ExitCode> {
     refuse_stray_argument(&args.common)?;
     let outputs = Outputs::of_run(&args.common, None, &[])?;
     let (session, campaign) = (
-        open(&args.common)?,
+        open(&args.common, args.common.settings())?,
         Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard },
     );
     outputs.deliver_run(status::with_line(args.time, |progress| session.fuzz(&campaign, progress))?)
@@ -243,7 +242,7 @@ fn diff(args: &Diff) -> Result<ExitCode> {
     refuse_stray_argument(&args.common)?;
     let against: Vec<_> = args.against.iter().map(PathBuf::from).collect();
     let outputs = Outputs::of_run(&args.common, None, &against)?;
-    let session = open(&args.common)?;
+    let session = open(&args.common, args.common.settings())?;
     let against = args.against.clone().map(PortSpec::library);
     let spec = PortSpec {
         prefix: args.against_prefix.clone().unwrap_or_default(),
