@@ -10,8 +10,6 @@ use std::{io, ptr};
 
 /// How long a thread runs between two pauses: a few thousand fast calls.
 const STRIDE: Duration = Duration::from_micros(30);
-/// How soon a pause that fell outside the pausable work is tried again, once that resumes.
-const RETRY: Duration = Duration::from_micros(2);
 /// Setting the timer takes longer than this only if the thread lost its core meanwhile.
 const SLOWEST_ARMING: Duration = Duration::from_micros(200);
 /// Pauses end in time, or a machine that is slow to deliver signals would never get any work done.
@@ -22,7 +20,7 @@ thread_local! {
     /// How long it last took to set the timer.
     static ARMING: Cell<Duration> = const { Cell::new(Duration::ZERO) };
     static IS_PAUSABLE: Cell<bool> = const { Cell::new(false) };
-    /// Whether the last pause fell outside the pausable work.
+    /// Whether a pause has been put off until pausable work next begins.
     static IS_DUE: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -50,7 +48,7 @@ impl Preemption {
         };
         created.then(|| {
             TIMER.set((timer, MOST_PAUSES));
-            arm(STRIDE);
+            arm();
             Preemption(timer)
         })
     }
@@ -69,7 +67,7 @@ pub fn pausable<T>(work: impl FnOnce() -> T) -> T {
     let before = IS_PAUSABLE.replace(true);
     if IS_DUE.get() {
         IS_DUE.set(false);
-        arm(RETRY);
+        pause(0);
     }
     let result = work();
     IS_PAUSABLE.set(before);
@@ -82,14 +80,14 @@ pub fn current_id() -> i32 {
     unsafe { libc::syscall(libc::SYS_gettid) as i32 }
 }
 
-fn arm(delay: Duration) {
+fn arm() {
     let (timer, left @ 1..) = TIMER.get() else { return };
     TIMER.set((timer, left - 1));
-    // The timer runs while the handler returns, which on a slow machine would use the whole delay up.
-    let delay = delay + 2 * ARMING.get();
+    // The timer runs while the handler returns, which on a slow machine would use the whole stride up.
+    let stride = STRIDE + 2 * ARMING.get();
     let once = libc::itimerspec {
         it_interval: libc::timespec { tv_sec: 0, tv_nsec: 0 },
-        it_value: libc::timespec { tv_sec: 0, tv_nsec: delay.subsec_nanos() as _ },
+        it_value: libc::timespec { tv_sec: 0, tv_nsec: stride.subsec_nanos() as _ },
     };
     let began = Instant::now();
     // SAFETY: the timer exists while pauses are left.
@@ -104,7 +102,7 @@ extern "C" fn pause(_: i32) {
     keeping_errno(|| {
         // SAFETY: the shortest sleep only gives up the core.
         unsafe { libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut()) };
-        arm(STRIDE);
+        arm();
     });
 }
 
