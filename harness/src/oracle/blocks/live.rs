@@ -81,11 +81,12 @@ impl<'a> Live<'a> {
 
     /// Checks the blocks of a heap that is about to be deleted, and forgets them.
     pub fn abandon(&self, context: Context) -> Judged {
-        let is_its = |block: &Block| block.place.context == context;
-        let keys = lock(&self.table).keys_by(|block| is_its(block).then_some(block.serial));
+        // Held to the end, or another thread could put a block of its own under one of the keys.
+        let mut table = lock(&self.table);
+        let keys = table.keys_by(|block| (block.place.context == context).then_some(block.serial));
         lock(&self.last_freed).take_if(|(own, _)| *own == context);
         let mut checked = Ok(());
-        for block in keys.into_iter().filter_map(|key| self.take(key)) {
+        for block in keys.into_iter().filter_map(|key| table.take(key)) {
             self.dismiss(&block);
             checked = checked.and_then(|()| self.check_contents(&block));
         }
