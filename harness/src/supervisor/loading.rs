@@ -18,9 +18,13 @@ pub struct Loaded {
 pub fn load(spec: &PortSpec, settings: &Settings) -> Result<Loaded> {
     // The outer error is the worker's, and the inner one the port's.
     let attempt = |environment| -> Result<Result<Loaded>> {
-        let opening = Opening { spec: spec.clone(), environment, timeout: settings.timeout };
+        let timeout = settings.timeout;
+        let mut opening = Opening { spec: spec.clone(), environment, timeout, surveyed_file: None };
         let mut link = Link::open(&opening, settings)?;
-        Ok(link.survey().map(|survey| Loaded { opening, link, survey }))
+        Ok(link.survey().map(|survey| {
+            opening.surveyed_file = survey.file.clone();
+            Loaded { opening, link, survey }
+        }))
     };
     if spec.load == Some(Load::Preload) {
         return attempt(Environment::Preloaded)?;

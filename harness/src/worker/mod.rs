@@ -22,6 +22,7 @@ use crate::sys::strays::Strays;
 use crate::sys::terminal::RawInput;
 use crate::sys::{frames, process};
 use protocol::{Environment, GREETING, Reply, Request, VERSION, send};
+use std::fs;
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -93,6 +94,9 @@ fn converse() -> io::Result<()> {
     if opening.environment != Environment::Preloaded {
         port::sanitizer_is_loaded();
     }
+    // The survey read this file, and so large a buffer moves the thresholds of libc's malloc, which
+    // the port may be or rest on. A case must meet the same port in every worker.
+    drop(opening.surveyed_file.as_ref().map(fs::read));
     let _raw = RawInput::start();
     reply(Reply::Opened)?;
     for request in requests {

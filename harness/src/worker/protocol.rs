@@ -51,6 +51,8 @@ pub struct Opening {
     pub environment: Environment,
     /// How long a constructor, or a call of the survey, may take.
     pub timeout: Duration,
+    /// The port's file, once a worker has surveyed it.
+    pub surveyed_file: Option<String>,
 }
 
 /// What a port needs of a process from its very start.

@@ -19,6 +19,32 @@ fn a_library_is_a_path_a_file_here_or_a_soname() {
 }
 
 #[test]
+fn every_worker_leaves_libcs_malloc_in_the_same_state() {
+    let place = Place::new();
+    // A large file, which notes at each load whether libc gives a block a mapping of its own.
+    let source = r#"
+        #include <malloc.h>
+        #include <stdio.h>
+        const char ballast[1 << 20] = {1};
+        __attribute__((constructor)) static void note(void) {
+            void *__libc_malloc(size_t);
+            size_t before = mallinfo2().hblks;
+            __libc_malloc(900000);
+            FILE *notes = fopen("notes", "a");
+            fprintf(notes, "%zu\n", mallinfo2().hblks - before);
+            fclose(notes);
+        }"#;
+    place.tiny("libinner.so", &[]);
+    place.sh("mkdir lib && mv libinner.so lib").exits(0);
+    place.build("lib/libport.so", source, &["-Wl,--no-as-needed", "-Llib", "-linner"]);
+    place.sh("export LD_LIBRARY_PATH=lib; sbconform libport.so --jobs 3 /calloc/").exits(0);
+    let notes = place.read("notes");
+    // The first loads are the survey's, before any worker has read the file.
+    let of_cases = Vec::from_iter(notes.lines().skip_while(|note| *note == "1"));
+    assert!(of_cases.len() > 3 && of_cases.iter().all(|note| *note == "0"), "{notes}");
+}
+
+#[test]
 fn what_the_port_lacks_is_not_taken_from_libc() {
     let place = Place::new();
     place.tiny("libport.so", &[]);
