@@ -104,6 +104,15 @@ impl<T> Table<T> {
         keys.into_iter().map(|(_, key)| key).collect()
     }
 
+    /// Drops every thing that is not `wanted`.
+    pub fn retain(&mut self, wanted: impl Fn(&T) -> bool) {
+        self.single.retain(|_, thing| wanted(thing));
+        for slot in self.runs.values_mut().flat_map(|things| things.iter_mut()) {
+            slot.take_if(|thing| !wanted(thing));
+        }
+        self.drop_empty_runs();
+    }
+
     /// They would add up, and look like the port's leak.
     fn drop_empty_runs(&mut self) {
         self.runs.retain(|_, things| things.iter().any(Option::is_some));

@@ -146,9 +146,7 @@ impl<'a> Heaps<'a> {
                 "a heap is deleted only by the thread that created it, and a family's never",
             );
         }
-        for key in model.handles.keys_by(|heap| (*heap == address).then_some(0)) {
-            model.handles.take(key);
-        }
+        model.handles.retain(|heap| *heap != address);
         model.heaps.remove(&address);
         drop(model);
         forget_contents()?;
