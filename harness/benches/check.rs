@@ -7,7 +7,7 @@ mod common;
 
 use common::campaign::{Campaign, PLANTED, calls_in, is_shrunk};
 use common::zoo::Zoo;
-use common::{command, sbconform, scratch};
+use common::{command, median, sbconform, scratch};
 use sbconform::Api;
 use sbconform_cases::Level;
 use std::ffi::OsStr;
@@ -31,12 +31,6 @@ fn main() {
 /// glibc, and each API of the reference.
 fn subjects() -> impl Iterator<Item = (&'static str, Api)> {
     [("libc.so.6", Api::Malloc)].into_iter().chain(Api::ALL.map(|api| ("--reference", api)))
-}
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 fn compare(other: &OsStr) {

@@ -6,8 +6,8 @@
 mod common;
 
 use common::reproducer::{self, Reproducer};
-use common::scratch;
 use common::zoo::{Port, Zoo};
+use common::{median, scratch};
 use sbconform_reports::{Format, Run, render};
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -89,9 +89,7 @@ fn passing_seconds(source: &str) -> f64 {
     let (folder, port) =
         (scratch(), Port { source: source.into(), variant: "none".into(), ..Port::default() });
     let library = port.build(folder.path());
-    let mut times = [(); 5].map(|()| timed(&port, &library).1);
-    times.sort_by(f64::total_cmp);
-    times[2]
+    median((0..5).map(|_| timed(&port, &library).1))
 }
 
 fn timed(port: &Port, library: &std::path::Path) -> (Run, f64) {
@@ -128,9 +126,7 @@ fn measure(port: &Port, passing_seconds: f64) -> Measure {
 }
 
 fn spread(values: impl Iterator<Item = f64>) -> String {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    let (median, most) =
-        (values.get(values.len() / 2).unwrap_or(&0.0), values.last().unwrap_or(&0.0));
-    format!("median {median:.1}, most {most:.1}")
+    let values: Vec<_> = values.collect();
+    let most = values.iter().copied().fold(0.0, f64::max);
+    format!("median {:.1}, most {most:.1}", median(values))
 }

@@ -38,11 +38,7 @@ fn main() {
     let flat = |jobs| rate(&|| checked(&session, Style::Flat, jobs));
     let rounds: Vec<_> =
         (0..PAIRED_ROUNDS).map(|_| [rate(&|| bare(&glibc)), flat(1), flat(2)]).collect();
-    let median = |figure: fn(&[f64; 3]) -> f64| {
-        let mut all: Vec<_> = rounds.iter().map(figure).collect();
-        all.sort_by(f64::total_cmp);
-        all[all.len() / 2]
-    };
+    let median = |figure: fn(&[f64; 3]) -> f64| common::median(rounds.iter().map(figure));
     let (one, two) = (median(|it| it[1]), median(|it| it[2]));
     println!("  bare loop          {:>10.0} calls a second", median(|it| it[0]));
     println!(

@@ -105,3 +105,10 @@ pub fn session(port: sbconform::PortSpec) -> sbconform::supervisor::Session {
     settings.runner = Some(shlex::try_quote(SBCONFORM).unwrap().into());
     sbconform::supervisor::Session::open(port, settings).unwrap()
 }
+
+/// The middle one of some figures, or 0 for none.
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or_default()
+}
