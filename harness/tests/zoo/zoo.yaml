@@ -320,7 +320,7 @@ faulty:
 legal:
   - { source: malloc, variant: first_call_reserves_slowly, cases: [alloc.bounded, impossible-first] }
   - { source: malloc, variant: posix_memalign_stores_null, cases: [posix, errno, exhaust] }
-  - { source: malloc, variant: address_space_quarantine, warns: [free.address-space] }
+  - { source: malloc, variant: address_space_quarantine, warns: [free.address-space], cases: [address-space, cycle-of-two, exhaust, huge, system/] }
   - { source: malloc, variant: aligned_alloc_ends_at_256, warns: [posix.aligned-alloc-accepts], cases: [align, posix] }
   - { source: starboard, variant: client_traps_on_zero, warns: [client.realloc-zero], cases: &zero [zero, client, tracker] }
   - { source: starboard, variant: reallocate_reports_null, cases: [tracker] }
@@ -334,7 +334,7 @@ legal:
   - { source: starboard, variant: none, cflags: [-DSB_API_VERSION=15], cases: *pages }
   - { source: starboard, variant: port_functions_only }
   - { source: starboard, variant: no_helpers, cflags: [-DSB_API_VERSION=11], cases: *pages }
-  - { source: starboard, variant: no_page_functions }
+  - { source: starboard, variant: no_page_functions, cases: *pages }
   - { source: starboard, variant: tracking_compiled_out, cases: *pages }
   - { source: starboard, variant: client_aborts, warns: [client.returns-null] }
   - { source: starboard, variant: checked_traps, cases: [checked, client, exhaust] }
@@ -362,7 +362,7 @@ legal:
   - { source: starboard, variant: own_signal_handlers, cases: *pages }
 
   - { source: malloc, variant: none }
-  - { source: malloc, variant: no_extensions }
+  - { source: malloc, variant: no_extensions, cases: [exports, posix, errno, align] }
   - { source: malloc, variant: zero_gives_null, cases: [zero, posix] }
   - { source: malloc, variant: realloc_zero_gives_block, cases: [zero, posix] }
   - { source: malloc, variant: realloc_always_moves }
@@ -376,28 +376,28 @@ legal:
   - { source: malloc, variant: quarantine, cases: [cycle-of-odd, cycle-of-two, realloc/, calloc/, exhaust, system/] }
   - { source: malloc, variant: small_budget }
   - { source: malloc, variant: gaps_between_mappings }
-  - { source: malloc, variant: junk_filled }
+  - { source: malloc, variant: junk_filled, cases: [calloc/, realloc/between, cycle-of-two, exhaust, system/, posix] }
   - { source: malloc, variant: slow_calls, cases: *slow, args: [--skip, exhaust] }
-  - { source: malloc, variant: noisy }
+  - { source: malloc, variant: noisy, cases: [fresh/, threads/, system/, errno] }
   - { source: malloc, variant: own_thread }
-  - { source: malloc, variant: own_signal_handlers }
+  - { source: malloc, variant: own_signal_handlers, cases: [realloc/, threads/, system/] }
 
   - { source: libheap, variant: none }
-  - { source: libheap, variant: psp_dialect, cases: [heap/, accounting] }
+  - { source: libheap, variant: psp_dialect, cases: &heaps [exports, /heap/, accounting, align, exhaust] }
   - { source: libheap, variant: own_numbers }
-  - { source: libheap, variant: own_numbers_with_known_flag, args: [--auto-extend-flag, "16"], cases: [heap/, accounting] }
+  - { source: libheap, variant: own_numbers_with_known_flag, args: [--auto-extend-flag, "16"], cases: *heaps }
   - { source: libheap, variant: plural_spelling, cases: [exports, aligned] }
   - { source: libheap, variant: aligns_to_4 }
-  - { source: libheap, variant: heap_rounds_to_4 }
-  - { source: libheap, variant: heap_rounds_to_4_kib }
-  - { source: libheap, variant: overhead_of_1_kib }
+  - { source: libheap, variant: heap_rounds_to_4, cases: *heaps }
+  - { source: libheap, variant: heap_rounds_to_4_kib, cases: *heaps }
+  - { source: libheap, variant: overhead_of_1_kib, cases: *heaps }
   - { source: libheap, variant: large_alignments_refused, cases: [align] }
   - { source: libheap, variant: empty_extensions_released }
   - { source: libheap, variant: linear_time }
   - { source: libheap, variant: zero_gives_block, cases: [zero, accounting] }
   - { source: libheap, variant: freed_is_allocated, cases: [accounting] }
-  - { source: libheap, variant: junk_filled }
-  - { source: libheap, variant: noisy, cases: [heap/, accounting] }
+  - { source: libheap, variant: junk_filled, cases: [realloc/, cycle-of-two, /heap/, accounting] }
+  - { source: libheap, variant: noisy, cases: *heaps }
 
   - { source: mem, variant: none }
   - { source: mem, variant: fixed_frames }
