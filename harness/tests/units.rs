@@ -3,6 +3,7 @@
 // The tests use a part of each module.
 #![allow(dead_code)]
 
+mod common;
 #[path = "../src/sys/span.rs"]
 mod span;
 #[path = "../src/fuzz/timeline.rs"]
@@ -12,9 +13,7 @@ use std::process::Command;
 
 #[test]
 fn every_module_with_tests_is_built_here() {
-    let found = Command::new("grep").args(["-rlF", "#[test]", "src"]).output().unwrap();
-    assert!(found.status.success(), "{found:?}");
-    for file in String::from_utf8(found.stdout).unwrap().lines() {
+    for file in common::succeed(Command::new("grep").args(["-rlF", "#[test]", "src"])).lines() {
         assert!(include_str!("units.rs").contains(file), "the tests of {file} never run");
     }
 }

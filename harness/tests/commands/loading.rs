@@ -24,19 +24,16 @@ fn every_worker_leaves_libcs_malloc_in_the_same_state() {
     // A large file, which notes at each load whether libc gives a block a mapping of its own.
     let source = r#"
         #include <malloc.h>
-        #include <stdio.h>
         const char ballast[1 << 20] = {1};
         __attribute__((constructor)) static void note(void) {
-            void *__libc_malloc(size_t);
             size_t before = mallinfo2().hblks;
             __libc_malloc(900000);
             FILE *notes = fopen("notes", "a");
             fprintf(notes, "%zu\n", mallinfo2().hblks - before);
             fclose(notes);
         }"#;
-    place.tiny("libinner.so", &[]);
-    place.sh("mkdir lib && mv libinner.so lib").exits(0);
-    place.build("lib/libport.so", source, &["-Wl,--no-as-needed", "-Llib", "-linner"]);
+    place.sh("mkdir lib").exits(0);
+    place.build("lib/libport.so", &[include_str!("tiny.c"), source].concat(), &[]);
     place.sh("export LD_LIBRARY_PATH=lib; sbconform libport.so --jobs 3 /calloc/").exits(0);
     let notes = place.read("notes");
     // The first loads are the survey's, before any worker has read the file.
