@@ -20,6 +20,8 @@ struct Entry {
     levels: BTreeMap<String, Vec<String>>,
     text: String,
     #[serde(default)]
+    texts: BTreeMap<String, String>,
+    #[serde(default)]
     sources: Vec<Source>,
     since: Option<u32>,
 }
@@ -42,7 +44,11 @@ fn clauses() -> Result<String, Box<dyn Error>> {
     let topics: Vec<Topic> = serde_yaml::from_str(&fs::read_to_string("clauses.yaml")?)?;
     let (mut variants, mut entries) = (String::new(), String::new());
     for Topic { topic, clauses } in &topics {
-        for Entry { id, levels, text, sources, since } in clauses {
+        for Entry { id, levels, text, texts, sources, since } in clauses {
+            let texts: String = texts
+                .iter()
+                .map(|(api, text)| format!("(Api::{}, {text:?}),", camel_case(api)))
+                .collect();
             let name = camel_case(id);
             let levels: String = levels
                 .iter()
@@ -62,7 +68,7 @@ fn clauses() -> Result<String, Box<dyn Error>> {
             writeln!(variants, "#[doc = \"`{id}`\"] {name},")?;
             writeln!(
                 entries,
-                "Entry {{ clause: Clause::{name}, id: {id:?}, topic: {topic:?}, text: {text:?}, levels: &[{levels}], sources: &[{sources}], since: {since:?} }},"
+                "Entry {{ clause: Clause::{name}, id: {id:?}, topic: {topic:?}, text: {text:?}, texts: &[{texts}], levels: &[{levels}], sources: &[{sources}], since: {since:?} }},"
             )?;
         }
     }

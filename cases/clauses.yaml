@@ -1,4 +1,5 @@
 # The clauses of the contracts. Ids are public: reports and baselines use them.
+# `texts` words a clause for the APIs whose rule differs from `text`.
 # `sources` names where a clause comes from, for the APIs whose main document it is not.
 # `since` marks a clause that holds only for Starboard ports, from that version on.
 
@@ -6,7 +7,9 @@
   clauses:
     - id: exports.required
       levels: { must: [starboard, malloc, libheap, mem, mman] }
-      text: The library exports the functions that every port of the API has. Any page size or alignment that it exports is a power of two, and a page has at least 1 KiB.
+      text: The library exports the functions that every port of the API has.
+      texts:
+        starboard: The library exports the functions that every port has. Any page size or alignment that it exports is a power of two, and a page has at least 1 KiB.
       sources:
         - { apis: [mem], source: "mem_allocator(9); the constructor sbconform_mem_allocator is sbconform's own" }
     - id: exports.usual
@@ -19,7 +22,9 @@
   clauses:
     - id: block.usable
       levels: { must: [starboard, malloc, libheap, mem] }
-      text: Every requested byte can be written and read back. A block that starts in a lent arena ends in it.
+      text: Every requested byte can be written and read back.
+      texts:
+        mem: Every requested byte can be written and read back. A block that starts in the lent arena ends in it.
       sources:
         - { apis: [mem], source: "mem_allocator(9); the lent arena is sbconform's own" }
     - id: block.disjoint
@@ -42,7 +47,9 @@
         - { apis: [malloc], source: "Solaris's malloc(3C), relaxed for small blocks as in ISO C23" }
     - id: block.aligned-always
       levels: { should: [starboard, malloc, libheap] }
-      text: Even a tiny block has the full alignment (libheap's is 4 bytes).
+      text: Even a tiny block has the full alignment.
+      texts:
+        libheap: Even a tiny block is aligned to 4 bytes.
       sources:
         - { apis: [starboard], source: "kSbMallocAlignment in Starboard's configuration_constants.h" }
         - { apis: [libheap], source: "custom: blocks are aligned to 4 bytes, the smallest alignment option" }
@@ -74,10 +81,15 @@
         - { apis: [starboard, malloc, libheap], source: "custom: no document says what a call may take" }
     - id: alloc.zero
       levels: { must: [starboard, malloc, mem], note: [libheap] }
-      text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed. MemAllocator gives NULL.
+      text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed.
+      texts:
+        mem: Size 0 gives NULL.
+        libheap: What size 0 gives is left open.
     - id: free.null
       levels: { must: [starboard, malloc, libheap] }
-      text: Freeing NULL does nothing (libheap gives SCE_OK).
+      text: Freeing NULL does nothing.
+      texts:
+        libheap: Freeing NULL does nothing, and gives SCE_OK.
     - id: free.reuse
       levels: { must: [starboard, malloc, libheap, mem] }
       text: Freed memory becomes available again, so the footprint of a repeated cycle levels off.
@@ -98,7 +110,7 @@
         - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure
       levels: { should: [starboard, malloc, libheap] }
-      text: The port survives a munmap, madvise or mprotect that fails as its manual allows. A failed mmap, mremap or brk is exhaustion.
+      text: The port survives a munmap, madvise or mprotect that fails as its manual allows, and an mmap, mremap or brk that fails although it only gives memory up.
       sources:
         - { apis: [starboard, malloc, libheap], source: "custom: Linux's manual pages allow these failures, for locked pages and at vm.max_map_count" }
     - id: free.returns-to-system
@@ -141,7 +153,11 @@
       text: A failed reallocation gives NULL and frees the block.
     - id: realloc.zero
       levels: { must: [starboard, malloc, libheap, mem] }
-      text: Reallocating to size 0 gives NULL or a unique pointer (libheap and MemAllocator give NULL) and frees the block (Starboard may keep it).
+      text: Reallocating to size 0 frees the block, and gives NULL or a unique pointer.
+      texts:
+        starboard: Reallocating to size 0 gives NULL or a unique pointer. With NULL, the block may be kept.
+        libheap: Reallocating to size 0 frees the block, and gives NULL.
+        mem: Reallocating to size 0 frees the block, and gives NULL.
     - id: realloc.shrink-in-place
       levels: { should: [libheap] }
       text: A block moves only to grow or to meet an alignment.
@@ -150,7 +166,9 @@
   clauses:
     - id: aligned.address
       levels: { must: [starboard, malloc, libheap] }
-      text: An aligned allocation is a multiple of its alignment, at size 0 and after a reallocation with options too.
+      text: An aligned allocation is a multiple of its alignment, at size 0 too.
+      texts:
+        libheap: An aligned allocation is a multiple of its alignment, at size 0 and after a reallocation with options too.
     - id: aligned.accepted
       levels: { must: [starboard, malloc], should: [libheap] }
       text: Alignments that are powers of two up to 4096 succeed. Larger ones give NULL or an aligned block.
@@ -262,10 +280,14 @@
         - { apis: [starboard], source: "memory.h, which maps whole pages; the alignment is implied, as with POSIX's mmap" }
     - id: map.failure
       levels: { must: [starboard, mman] }
-      text: An impossible or negative size gives SB_MEMORY_MAP_FAILED (mmap gives MAP_FAILED and sets errno).
+      text: An impossible or negative size gives SB_MEMORY_MAP_FAILED.
+      texts:
+        mman: An impossible size gives MAP_FAILED, and sets errno.
     - id: map.zero
       levels: { should: [starboard], must: [mman] }
-      text: Mapping 0 bytes fails (mmap sets EINVAL).
+      text: Mapping 0 bytes fails.
+      texts:
+        mman: Mapping 0 bytes fails with EINVAL.
       sources:
         - { apis: [starboard], source: "custom: Cobalt's NPLB tests expect it, and POSIX's mmap fails likewise" }
     - id: map.protection
@@ -276,12 +298,16 @@
       text: From Starboard 10, Map fails for every flag set with Exec.
     - id: map.exec
       levels: { must: [starboard, mman] }
-      text: Mapping with Exec fails or gives memory whose code runs (Starboard up to 9, and mmap). Where kSbCanMapExecutableMemory is true, Read with Exec is granted.
+      text: Up to Starboard 9, mapping with Exec fails or gives memory whose code runs.
+      texts:
+        mman: Mapping with PROT_EXEC fails or gives memory whose code runs. A Starboard port whose kSbCanMapExecutableMemory is true grants it with PROT_READ.
       sources:
         - { apis: [starboard], source: "memory.h up to Starboard 9, and Cobalt's NPLB tests" }
     - id: map.reserved
       levels: { must: [starboard, mman] }
-      text: A mapping without rights succeeds, nothing in it is accessible, and protecting opens it later (Starboard from 10, and mmap).
+      text: From Starboard 10, a mapping without rights succeeds, nothing in it is accessible, and Protect opens it later.
+      texts:
+        mman: A mapping with PROT_NONE succeeds, nothing in it is accessible, and mprotect opens it later.
     - id: map.reserved-is-free
       levels: { should: [starboard] }
       text: Reserved space counts against no memory budget.
@@ -290,7 +316,9 @@
       text: Map accepts names of up to 32 bytes.
     - id: map.zeroed
       levels: { note: [starboard], must: [mman] }
-      text: Fresh pages are zero. Starboard leaves that open.
+      text: Fresh pages are zero.
+      texts:
+        starboard: Whether fresh pages are zero is left open.
       sources:
         - { apis: [starboard], source: "custom: memory.h is silent; anonymous mmap gives zeroes" }
 
@@ -321,12 +349,16 @@
     - id: protect.applies
       levels: { must: [starboard, mman] }
       text: Among Reserved, Read and ReadWrite, protecting succeeds and every page of the range has exactly the new rights.
+      texts:
+        mman: mprotect succeeds for rights without PROT_EXEC, and every page of the range has the new rights.
     - id: protect.exact
       levels: { must: [starboard, mman] }
       text: Protecting leaves contents and neighbouring pages unchanged.
     - id: protect.exec
       levels: { must: [starboard, mman] }
-      text: Where protecting with Exec succeeds, code that was written and flushed there runs. Where kSbCanMapExecutableMemory is true, Read with Exec is granted.
+      text: Where protecting with Exec succeeds, code that was written and flushed there runs.
+      texts:
+        mman: Where mprotect with PROT_EXEC succeeds, code that was written and flushed there runs. A Starboard port whose kSbCanMapExecutableMemory is true grants it with PROT_READ.
     - id: flush.code
       levels: { must: [starboard] }
       text: After a rewrite and a Flush the new code runs. A flushed range keeps its contents.

@@ -95,6 +95,7 @@ struct Entry {
     id: &'static str,
     topic: &'static str,
     text: &'static str,
+    texts: &'static [(Api, &'static str)],
     levels: &'static [(Api, Level)],
     sources: &'static [(Api, &'static str)],
     since: Option<u32>,
@@ -129,6 +130,12 @@ impl Clause {
     /// The requirement.
     pub fn text(self) -> &'static str {
         CLAUSES[self as usize].text
+    }
+
+    /// The requirement as `api` has it.
+    pub fn text_for(self, api: Api) -> &'static str {
+        let mut texts = CLAUSES[self as usize].texts.iter();
+        texts.find(|(other, _)| *other == api).map_or(self.text(), |(_, text)| text)
     }
 
     /// Where the requirement comes from, for `api`.

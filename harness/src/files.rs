@@ -21,6 +21,13 @@ pub fn read(path: &Path, most: usize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Refuses a FIFO or a device, which might never give its contents.
+pub fn require_regular(path: &Path) -> Result<()> {
+    let is_special = fs::metadata(path).is_ok_and(|kind| !kind.is_file());
+    ensure!(!is_special, "{} is no regular file; remove it", path.display());
+    Ok(())
+}
+
 /// Refuses a path that [`write`] could not write, before any work is spent on its contents.
 pub fn check_writable(path: &Path) -> Result<()> {
     ensure!(

@@ -37,6 +37,8 @@ pub mod program;
 #[doc(hidden)]
 pub mod reproducer;
 #[doc(hidden)]
+pub mod skip;
+#[doc(hidden)]
 pub mod supervisor;
 mod sys;
 mod trials;

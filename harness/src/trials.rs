@@ -66,15 +66,27 @@ fn trials(
     }
     let mut run = check::built_in(
         &session,
-        &Selection { filters: ids, exact: true, ..Selection::default() },
+        &Selection { filters: ids.clone(), exact: true, ..Selection::default() },
     )?;
     ensure!(run.incomplete.is_none(), "{}", run.incomplete.unwrap_or_default());
+    ensure!(
+        !run.is_less_than_complete(),
+        "the check must be complete, but {}",
+        run.obstacles.join(" and ")
+    );
     run.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-    let results = std::mem::take(&mut run.results);
-    results.into_iter().map(|result| trial(&run, result, arguments.list)).collect()
+    let mut results = std::mem::take(&mut run.results);
+    // nextest runs each test alone, and has one of its own for a crash that came before the cases.
+    results.retain(|result| {
+        env::var_os("NEXTEST").is_none() || filters.is_empty() || ids.contains(&result.case)
+    });
+    results
+        .into_iter()
+        .map(|result| trial(&run, result, arguments.list || arguments.ignored))
+        .collect()
 }
 
-fn trial(run: &Run, result: CaseResult, listing: bool) -> Result<Trial> {
+fn trial(run: &Run, result: CaseResult, marks_skips: bool) -> Result<Trial> {
     let (name, status, message) = (result.case.clone(), result.status, result.message.clone());
     let failures =
         sbconform_reports::render_failures(&Run { results: vec![result], ..run.clone() })?;
@@ -91,5 +103,6 @@ fn trial(run: &Run, result: CaseResult, listing: bool) -> Result<Trial> {
         Status::Skip => Ok(Completion::ignored_with(message)),
         Status::Fail | Status::Timeout | Status::Crash => Err(failures.into()),
     });
-    Ok(trial.with_ignored_flag(listing && status == Status::Skip))
+    // Under `--ignored`, only the tests that are marked so are run.
+    Ok(trial.with_ignored_flag(marks_skips && status == Status::Skip))
 }

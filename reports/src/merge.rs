@@ -80,6 +80,8 @@ fn belong_together(a: &Run, b: &Run) -> bool {
 fn mismatch(a: &Run, b: &Run) -> Option<&'static str> {
     let total = |run: &Run| run.options.shards.as_ref().map(|shards| shards.total);
     let against = |run: &Run| run.against.as_ref().map(|other| other.identity().to_owned());
+    // An earlier release did not save these.
+    let agree = |a: &Option<String>, b: &Option<String>| a.is_none() || b.is_none() || a == b;
     let agreements = [
         ("command", a.kind == b.kind),
         ("library's SHA-256", a.library.identity() == b.library.identity()),
@@ -92,6 +94,14 @@ fn mismatch(a: &Run, b: &Run) -> Option<&'static str> {
         ("filters", a.options.filters == b.options.filters),
         ("baseline", a.options.baseline == b.options.baseline),
         ("arguments", a.options.arguments == b.options.arguments),
+        ("use of --complete", a.must_be_complete == b.must_be_complete),
+        ("C library", agree(&a.libc, &b.libc)),
+        ("way of loading", agree(&a.loading, &b.loading)),
+        (
+            "set of cases",
+            agree(&a.case_set, &b.case_set)
+                && (a.apis.keys().eq(b.apis.keys()) || a.apis.is_empty() || b.apis.is_empty()),
+        ),
     ];
     agreements.into_iter().find(|(_, same)| !same).map(|(what, _)| what)
 }
@@ -126,6 +136,10 @@ fn absorb(whole: &mut Run, part: Run) -> Result<(), Error> {
     whole.apis.extend(part.apis);
     add_new(&mut whole.warnings, part.warnings, String::clone);
     add_new(&mut whole.obstacles, part.obstacles, String::clone);
+    add_new(&mut whole.skips, part.skips, Clone::clone);
+    for (api, sources) in part.sources {
+        whole.sources.entry(api).or_default().extend(sources);
+    }
     add_new(&mut whole.stale, part.stale, String::clone);
     add_new(&mut whole.notes, part.notes, Clone::clone);
     add_new(&mut whole.clauses, part.clauses, |clause| (clause.api, clause.id.clone()));

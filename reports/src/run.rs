@@ -30,11 +30,23 @@ pub struct Run {
     pub against: Option<Library>,
     /// Where the port ran.
     pub target: Target,
+    /// The C library there, such as `glibc 2.36`.
+    #[serde(default)]
+    pub libc: Option<String>,
+    /// How the port was loaded, such as `dlopen` or `LD_PRELOAD`.
+    #[serde(default)]
+    pub loading: Option<String>,
     /// The APIs that were judged, each with what was found, such as `version 12 (inferred)`.
     #[cfg_attr(test, schemars(with = "BTreeMap<schema::Api, String>"))]
     pub apis: BTreeMap<Api, String>,
     /// What was asked for.
     pub options: Options,
+    /// Whether `--complete` was given, so that a skip that the machine caused rules out a pass.
+    #[serde(default)]
+    pub must_be_complete: bool,
+    /// For a shard of a check, a digest of the cases of all the shards.
+    #[serde(default)]
+    pub case_set: Option<String>,
     /// Why the run ended before its work was done. Such a run is no verdict.
     pub incomplete: Option<String>,
     /// What a reader should know before trusting the verdict.
@@ -45,6 +57,13 @@ pub struct Run {
     /// What kept checks from being made and is no part of the port, such as `SbLogRaw is undefined`.
     #[serde(default)]
     pub obstacles: Vec<String>,
+    /// Every reason why rows gave no answer.
+    #[serde(default)]
+    pub skips: Vec<Skipped>,
+    /// The document that each broken clause comes from, by the clause's id.
+    #[serde(default)]
+    #[cfg_attr(test, schemars(with = "BTreeMap<schema::Api, BTreeMap<String, String>>"))]
+    pub sources: BTreeMap<Api, BTreeMap<String, String>>,
     /// The clauses of the judged APIs, in the order of reports.
     pub clauses: Vec<ClauseInfo>,
     /// The port's choices.
@@ -223,6 +242,33 @@ pub struct Rows {
     pub failed: u64,
     /// Rows that could not be checked.
     pub skipped: u64,
+}
+
+/// The rows of one case that gave no answer for one reason.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Skipped {
+    /// The case's full id, or the id of an API that was left out. Empty for generated programs.
+    pub case: String,
+    /// What it means for the verdict.
+    pub kind: SkipKind,
+    /// The reason, with its remedy.
+    pub reason: String,
+    /// How many rows or programs.
+    pub rows: u64,
+}
+
+/// Why rows gave no answer. Where the port did not answer, that is a [`Failure`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum SkipKind {
+    /// They do not apply to this port, and hold nothing back.
+    NotApplicable,
+    /// They could not be checked, because of the machine or an undefined symbol.
+    Machine,
+    /// They could not be checked, because of how the port is built or of another of its faults.
+    Port,
 }
 
 /// The rows of one case that fail alike, and the first of them in detail.

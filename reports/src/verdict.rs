@@ -1,6 +1,6 @@
 //! The one answer that a run gives.
 
-use crate::{CaseResult, Failure, FailureId, Kind, Run, Status};
+use crate::{CaseResult, Failure, FailureId, Kind, Run, SkipKind, Status};
 
 /// What a run says of its port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,11 +34,20 @@ impl Run {
             Verdict::Unjudged
         } else if self.failures().any(|(_, failure)| failure.is_new_violation()) {
             Verdict::Violation
+        } else if self.is_less_than_complete() {
+            Verdict::Unjudged
         } else if !self.stale.is_empty() {
             Verdict::Stale
         } else {
             Verdict::Pass
         }
+    }
+
+    /// Whether it had to be complete, and has no new violation but a skip that the machine caused.
+    pub fn is_less_than_complete(&self) -> bool {
+        self.must_be_complete
+            && self.skips.iter().any(|skip| skip.kind == SkipKind::Machine)
+            && !self.failures().any(|(_, failure)| failure.is_new_violation())
     }
 
     /// Every failure, with the result that holds it.

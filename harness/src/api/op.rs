@@ -1,5 +1,6 @@
 //! The operations that a step can name. `docs/cases.md` describes each for case writers.
 
+use sbconform_cases::Clause;
 use serde::{Deserialize, Serialize};
 
 macro_rules! ops {
@@ -171,6 +172,17 @@ impl Op {
     pub fn aligns(self) -> bool {
         use Op::*;
         matches!(self, Aligned | Valloc | PosixMemalign | AlignedAlloc | ReallocAligned)
+    }
+
+    /// The clause of an entry point that has one of its own.
+    pub fn own_clause(self) -> Option<Clause> {
+        match self {
+            Op::Valloc => Some(Clause::VallocPage),
+            Op::PosixMemalign => Some(Clause::PosixMemalign),
+            Op::AlignedAlloc => Some(Clause::PosixAlignedAlloc),
+            Op::ReallocArray => Some(Clause::PosixReallocarray),
+            _ => None,
+        }
     }
 
     /// Whether it gives a block, a mapping or a heap that a handle can hold.

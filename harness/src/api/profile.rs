@@ -4,7 +4,7 @@ use super::{
     Constant, Family, Function, KIB, MIB, OnFailure, Op, Rules, rights, starboard,
     takes_wide_offset,
 };
-use crate::sys::imports::{Import, Purpose};
+use crate::sys::imports::{Import, Linkage, Purpose};
 use sbconform_cases::{Api, Clause};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -89,8 +89,8 @@ pub struct Profile {
     pub is_instrumented: bool,
     /// Whether the port writes coverage data when its process exits.
     pub writes_coverage: bool,
-    /// The port's references to functions of libc's that can be taken over.
-    pub redirectable: Vec<Import>,
+    /// What the port leaves to other libraries.
+    pub linkage: Linkage,
     /// Whether the port has a pthread_create of its own.
     pub wraps_threads: bool,
     /// libheap's numbers, unless the port has its own.
@@ -110,6 +110,8 @@ pub struct Profile {
 impl Profile {
     /// The largest single request that a fresh process must serve.
     pub const MODEST_SIZE: u64 = MIB;
+    /// The [`Profile::headroom`] where `--max-memory` does not lower it.
+    pub const FULL_HEADROOM: u64 = 32 * MIB;
     /// The largest alignment that a port must accept.
     pub const MODEST_ALIGNMENT: u64 = 4096;
 
@@ -128,7 +130,7 @@ impl Profile {
             absurd_constants: Vec::new(),
             is_instrumented: false,
             writes_coverage: false,
-            redirectable: Vec::new(),
+            linkage: Linkage::default(),
             grants_exec: false,
             dialect: None,
             auto_extend: None,
@@ -156,7 +158,7 @@ impl Profile {
 
     /// The functions of libc's that the port calls for a purpose.
     pub fn imports(&self, purpose: Purpose) -> impl Iterator<Item = &Import> {
-        self.redirectable.iter().filter(move |import| import.purpose() == purpose)
+        self.linkage.redirectable.iter().filter(move |import| import.purpose == purpose)
     }
 
     /// Whether the port reads a clock that can be moved on.
@@ -250,6 +252,12 @@ impl Profile {
         self.waived.contains(&clause)
     }
 
+    /// Whether a waiver keeps every call of `op` from being made.
+    pub fn waives_op(&self, op: Op) -> bool {
+        op.own_clause().is_some_and(|clause| self.waives(clause))
+            || (op.aligns() && self.waives(Clause::AlignedAccepted))
+    }
+
     /// Whether more than one thread may call the port.
     pub fn allows_threads(&self) -> bool {
         self.rules().thread_safe && !self.waives(Clause::ThreadsSafe)
@@ -299,7 +307,7 @@ impl Profile {
 
     /// How much an exhaustion step lets the port take, and the most that a MemAllocator is lent.
     pub fn headroom(&self) -> u64 {
-        (32 * MIB).min(self.max_memory / 4 / MIB * MIB)
+        Self::FULL_HEADROOM.min(self.max_memory / 4 / MIB * MIB)
     }
 
     /// Whether --max-memory leaves room for blocks of tens of MiB.

@@ -44,8 +44,14 @@ pub fn load_folder(folder: &Path) -> Result<Vec<Case>> {
     let is_hidden = |path: &Path| path.file_name().is_some_and(|name| name.as_bytes()[0] == b'.');
     paths.retain(|path| is_yaml(path) && !is_hidden(path));
     paths.sort();
-    let files = paths.iter().map(|path| parse_file(path, &yaml::read(path)?));
+    let files = paths.iter().map(|path| read_found(path));
     Ok(files.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// The cases of a file that was found in a folder. Nobody would write to a FIFO there.
+pub fn read_found(path: &Path) -> Result<Vec<Case>> {
+    crate::files::require_regular(path)?;
+    parse_file(path, &yaml::read(path)?)
 }
 
 /// The cases in the bytes of a user's file, which they remember.

@@ -4,7 +4,7 @@ mod load;
 mod rows;
 mod validate;
 
-pub use load::{built_in, built_in_file, is_yaml, load_folder, parse, parse_file};
+pub use load::{built_in, built_in_file, is_yaml, load_folder, parse, parse_file, read_found};
 pub use rows::Rows;
 
 use crate::api::{Family, Rules};

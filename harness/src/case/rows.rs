@@ -3,6 +3,7 @@
 use super::Case;
 use crate::api::{Family, Profile, Rules};
 use crate::program::{self, Call, Constant, Expr, Handle, Name, Op, Step, Values};
+use crate::skip::{Obstacle, Skip};
 
 /// The most combinations of parameter values in one case.
 const MOST_ROWS: u128 = 100_000;
@@ -24,8 +25,12 @@ pub struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     /// The rows, or why the case has none on this port.
-    pub fn new(case: &'a Case, profile: &Profile) -> Result<Rows<'a>, String> {
+    pub fn new(case: &'a Case, profile: &Profile) -> Result<Rows<'a>, Skip> {
         check_version(case, profile)?;
+        Self::of_any_version(case, profile).map_err(|reason| Skip::NotApplicable(reason.into()))
+    }
+
+    fn of_any_version(case: &'a Case, profile: &Profile) -> Result<Rows<'a>, String> {
         let lacks_memalign = profile.posix_version().is_some()
             && !profile.supports(Family::first(profile.api), Op::Aligned);
         let aligned = if lacks_memalign { Op::PosixMemalign } else { Op::Aligned };
@@ -147,15 +152,15 @@ impl<'a> Rows<'a> {
     }
 }
 
-fn check_version(case: &Case, profile: &Profile) -> Result<(), String> {
+fn check_version(case: &Case, profile: &Profile) -> Result<(), Skip> {
     match (profile.page_version(), case.since, case.until) {
         (_, None, None) => Ok(()),
-        (None, ..) => Err("it depends on the Starboard version; give --starboard-version".into()),
+        (None, ..) => Err(Obstacle::UnknownVersion.into()),
         (Some(version), Some(since), _) if version < since => {
-            Err(format!("it holds from Starboard {since} on"))
+            Err(Skip::NotApplicable(format!("it holds from Starboard {since} on").into()))
         }
         (Some(version), _, Some(until)) if version > until => {
-            Err(format!("it holds up to Starboard {until}"))
+            Err(Skip::NotApplicable(format!("it holds up to Starboard {until}").into()))
         }
         _ => Ok(()),
     }

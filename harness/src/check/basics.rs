@@ -6,6 +6,7 @@ use crate::case::{self, Case};
 use crate::diagnose::CaseReport;
 use crate::oracle::Check;
 use crate::program::{self, Step};
+use crate::skip::{Obstacle, Skip};
 use crate::supervisor::Session;
 use crate::worker::protocol::Report;
 use anyhow::{Context, Result};
@@ -57,8 +58,13 @@ pub fn gets_memory(case: &Case) -> bool {
 
 type RunCase<'a> = &'a (dyn Fn(&Profile, &Case) -> Result<CaseReport> + Sync);
 
-/// The basic operations that a port lacks, each with the case that shows it.
-pub struct Basics(Vec<(&'static Basic, CaseReport)>);
+/// What came of the basic operations.
+pub struct Basics {
+    /// The report of each case that was tried.
+    tried: Vec<CaseReport>,
+    /// The operation that each API lacks, if it lacks one.
+    lacking: Vec<(Api, &'static Basic)>,
+}
 
 impl Basics {
     /// Tries those that the chosen cases need.
@@ -67,7 +73,8 @@ impl Basics {
         chosen: &[(Api, &Case)],
         run_case: RunCase,
     ) -> Result<Basics> {
-        let (cases, mut broken) = (case::built_in_file("plain.yaml")?, Vec::new());
+        let cases = case::built_in_file("plain.yaml")?;
+        let mut basics = Basics { tried: Vec::new(), lacking: Vec::new() };
         for profile in session.profiles() {
             for basic in &BASICS {
                 let is_needed = chosen
@@ -80,20 +87,23 @@ impl Basics {
                     continue;
                 };
                 let tried = run_case(profile, case)?;
-                if never_works(&tried.report) {
-                    broken.push((basic, CaseReport { hint: Some(basic.hint), ..tried }));
+                let is_lacking = never_works(&tried.report);
+                basics.tried.push(CaseReport { hint: is_lacking.then_some(basic.hint), ..tried });
+                if is_lacking {
+                    basics.lacking.push((profile.api, basic));
                     break;
                 }
             }
         }
-        Ok(Basics(broken))
+        Ok(basics)
     }
 
     /// Runs a case without the calls that are known not to work, in which case it cannot pass.
     pub fn run(&self, profile: &Profile, case: &Case, run_case: RunCase) -> Result<CaseReport> {
-        let Some((basic, _)) =
-            self.0.iter().find(|(_, shown)| shown.job.profile.api == profile.api)
-        else {
+        if let Some(tried) = self.tried.iter().find(|it| it.is_of(profile.api, case)) {
+            return Ok(tried.clone());
+        }
+        let Some((_, basic)) = self.lacking.iter().find(|(api, _)| *api == profile.api) else {
             return run_case(profile, case);
         };
         let (steps, mut rest) = (basic.removed_from(&case.steps), profile.clone());
@@ -106,26 +116,28 @@ impl Basics {
         let mut tried = run_case(&rest, &Case { steps, ..case.clone() })?;
         if basic.is_used_in(&case.steps) {
             let report = &mut tried.report;
-            let rows = std::mem::take(&mut report.passed) + report.skipped.values().sum::<u64>();
-            let reason =
-                format!("it needs {}, which fails in {}/{}", basic.name, profile.api, basic.case);
-            report.skipped = [(reason.into(), rows.max(1))].into();
+            let skipped =
+                report.skipped.iter().filter(|(skip, _)| !matches!(skip, Skip::NotApplicable(_)));
+            let rows =
+                std::mem::take(&mut report.passed) + skipped.map(|(_, rows)| rows).sum::<u64>();
+            let lacks =
+                Obstacle::Lacks(basic.name.into(), format!("{}/{}", profile.api, basic.case));
+            report.skipped = vec![(lacks.into(), rows.max(1))];
             report.notes.clear();
         }
         Ok(tried)
     }
 
-    /// Puts each failure in the place of its case, or before the cases if that was not chosen.
-    pub fn add_failures_to(self, reports: &mut Vec<CaseReport>) {
-        for (_, failed) in self.0 {
-            let is_its_case = |it: &CaseReport| {
-                (it.job.profile.api, &it.case.id) == (failed.job.profile.api, &failed.case.id)
-            };
-            match reports.iter().position(is_its_case) {
-                Some(index) => reports[index] = failed,
-                None => reports.insert(0, failed),
-            }
-        }
+    /// Puts before the reports each case that was not chosen, if the port lacks its operation. Gives
+    /// the others that were not chosen.
+    pub fn add_failures_to(self, reports: &mut Vec<CaseReport>) -> Vec<CaseReport> {
+        let was_chosen = |tried: &CaseReport| {
+            reports.iter().any(|it| it.is_of(tried.job.profile.api, &tried.case))
+        };
+        let unchosen = self.tried.into_iter().filter(|tried| !was_chosen(tried));
+        let (lacking, others): (Vec<_>, _) = unchosen.partition(|tried| tried.hint.is_some());
+        reports.splice(0..0, lacking);
+        others
     }
 }
 

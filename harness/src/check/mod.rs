@@ -6,14 +6,16 @@ mod hangs;
 use crate::api::Profile;
 use crate::case::{self, Case, Rows};
 use crate::diagnose::{self, CaseReport};
-use crate::oracle::{Check, Choice, GAVE_UP_SLOWING};
+use crate::oracle::{Breach, Check, Choice, Options};
+use crate::skip::{Obstacle, Skip};
 use crate::supervisor::{Selection, Session};
-use crate::worker::protocol::{Job, Report, Source, UNDEFINED};
+use crate::worker::protocol::{Fault, Job, Mishap, Report, Source};
 use anyhow::{Result, anyhow};
 use basics::Basics;
 use hangs::Hangs;
 use sbconform_cases::{Api, Clause};
-use sbconform_reports::{Kind, Note, Run};
+use sbconform_reports::{Kind, Note, Run, Status};
+use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -42,6 +44,10 @@ pub fn run(
     let done = reports.len();
     let shrink_time = (2 * session.elapsed()).clamp(SHRINK_TIME.0, SHRINK_TIME.1);
     let mut run = session.empty_run(kind, selection);
+    if selection.shard.is_some() {
+        run.case_set =
+            Some(digest(&session.choose(&Selection { shard: None, ..selection.clone() }, cases)?));
+    }
     let explained = diagnose::record(session, &mut run, &reports, Some(shrink_time));
     run.seconds = session.elapsed().as_secs_f64();
     run.notes.extend(notes(&reports));
@@ -52,6 +58,33 @@ pub fn run(
     run.incomplete =
         broke_off.or_else(|| session.doubt(&run)).or_else(|| never_allocated(session, &reports));
     Ok(run)
+}
+
+/// What tells one set of cases from another.
+fn digest(cases: &[(Api, &Case)]) -> String {
+    crate::port::elf::hex(&Sha256::digest(serde_json::to_vec(cases).unwrap_or_default()))
+}
+
+/// Adds each trial that the port did not survive, unless a chosen case shows the same death.
+fn add_deaths(trials: impl IntoIterator<Item = CaseReport>, reports: &mut Vec<CaseReport>) {
+    for trial in trials {
+        let is_new_death = |Fault { breach: own, .. }: &Fault| {
+            let kind = |it: &Breach| (it.signature.clause, it.signature.status);
+            let mut shown = reports.iter().flat_map(|it| &it.report.faults).map(|it| &it.breach);
+            own.signature.status != Status::Fail
+                && !shown.any(|other| diagnose::same_place(own, other) || kind(own) == kind(other))
+        };
+        if trial.report.faults.iter().any(is_new_death) {
+            reports.push(trial);
+        }
+    }
+}
+
+fn mishaps(session: &Session) -> impl Iterator<Item = CaseReport> {
+    session.survey.mishaps.iter().map(|Mishap { case, fault }| {
+        let job = session.job(session.profile(case.apis[0]), Source::Case(case.clone()), 0..1);
+        CaseReport::new(case.clone(), job, Report::of_fault(fault.clone()))
+    })
 }
 
 /// The rows of a case that pass on this port.
@@ -75,24 +108,31 @@ impl Runner<'_> {
     ) -> Result<()> {
         let (session, done) = (self.session, AtomicUsize::new(0));
         let run_case = |profile: &Profile, case: &Case| self.run_case(profile, case, true);
-        // A hang in these may go unreported, so it must not shorten the wait for the others.
-        let apart = Runner { session, hangs: Hangs::default() };
-        let basics =
-            Basics::try_out(session, chosen, &|profile, case| apart.run_case(profile, case, true))?;
+        let basics = Basics::try_out(session, chosen, &run_case)?;
         let ended;
         (*reports, ended) = session.map(chosen, |(api, case)| {
             let report = basics.run(session.profile(*api), case, &run_case)?;
             progress(done.fetch_add(1, Relaxed) + 1, chosen.len());
             Ok(report)
         });
-        basics.add_failures_to(reports);
-        ended.and_then(|()| self.finish_slow_cycles(reports))
+        let unchosen = basics.add_failures_to(reports);
+        add_deaths(unchosen.into_iter().chain(mishaps(session)), reports);
+        ended?;
+        self.finish_slow_cycles(reports)?;
+        session.apis().into_iter().try_for_each(|api| self.fill_table(api, reports))
     }
 
     /// Runs one case. In haste, a cycle that keeps slowing is put off.
     fn run_case(&self, profile: &Profile, case: &Case, hasty: bool) -> Result<CaseReport> {
         let rows = match profile.waives(case.clause) {
-            true => Err("its clause is waived".into()),
+            true => Err(Skip::NotApplicable("its clause is waived".into())),
+            false if !profile.has_clause(case.clause) => Err(Skip::NotApplicable(
+                format!(
+                    "it holds for ports of Starboard {} and later",
+                    case.clause.since().unwrap_or(0)
+                )
+                .into(),
+            )),
             false => Rows::new(case, profile).map(|rows| rows.count()),
         };
         let started = Instant::now();
@@ -101,7 +141,7 @@ impl Runner<'_> {
         job.options.skip_slowing_cycles = hasty;
         let report = match rows {
             Ok(_) => self.run_rows(&job)?,
-            Err(reason) => Report { not_applicable: Some(reason.into()), ..Report::default() },
+            Err(skip) => Report { skipped: vec![(skip, 1)], ..Report::default() },
         };
         Ok(CaseReport {
             seconds: started.elapsed().as_secs_f64(),
@@ -112,9 +152,7 @@ impl Runner<'_> {
     fn run_rows(&self, job: &Job) -> Result<Report> {
         let mut report = self.hangs.run(self.session, job)?;
         if report.next < job.rows.end {
-            let left = job.rows.end - report.next;
-            *report.skipped.entry("the case stopped after its failures".into()).or_default() +=
-                left;
+            report.skip(Obstacle::AfterFailure, job.rows.end - report.next);
         }
         Ok(report)
     }
@@ -125,12 +163,29 @@ impl Runner<'_> {
             let CaseReport { case, job, report, .. } = &reports[index];
             let of_api = reports.iter().filter(|other| other.job.profile.api == job.profile.api);
             let mut faults = of_api.flat_map(|other| &other.report.faults);
-            if report.skipped.contains_key(GAVE_UP_SLOWING)
+            if report.obstacles().any(|it| *it == Obstacle::Slowing)
                 && !faults.any(|it| matches!(it.breach.check, Check::Levels(_)))
             {
                 reports[index] = self.run_case(&job.profile, case, false)?;
             }
         }
+        Ok(())
+    }
+
+    /// Cycles let a table that is filling go. The one that fills it fastest now runs on, in case the
+    /// port is leaking its entries.
+    fn fill_table(&self, api: Api, reports: &mut [CaseReport]) -> Result<()> {
+        let own = reports.iter_mut().rev().filter(|it| it.job.profile.api == api);
+        let fastest = own
+            .filter_map(|it| Some((it.report.table?, it)))
+            .max_by_key(|((growth, _), _)| *growth);
+        let Some(((_, row), CaseReport { job, report, .. })) = fastest else { return Ok(()) };
+        let options = Options { fill_tables: true, ..job.options };
+        let filled =
+            self.hangs.run(self.session, &Job { rows: row..row + 1, options, ..job.clone() })?;
+        report.passed = report.passed.saturating_sub(filled.failed);
+        report.failed += filled.failed;
+        report.faults.extend(filled.faults);
         Ok(())
     }
 }
@@ -156,9 +211,9 @@ fn notes(reports: &[CaseReport]) -> Vec<Note> {
     choices.into_iter().map(note).collect()
 }
 
-/// An error, if the port's plain allocations cannot be judged. Generated programs would then find
-/// nothing, whatever is wrong.
-pub fn require_plain_allocations(session: &Session) -> Result<()> {
+/// What came of the survey and of plain allocations, before any program is generated. It is an error
+/// if those cannot be judged, since programs would then find nothing, whatever is wrong.
+pub fn first_trials(session: &Session) -> Result<Vec<CaseReport>> {
     let mut reports = Vec::new();
     for profile in session.profiles() {
         let case = basics::plain_allocation(profile.api)?;
@@ -169,8 +224,10 @@ pub fn require_plain_allocations(session: &Session) -> Result<()> {
         let report = session.run(&job)?;
         reports.push(CaseReport::new(case.clone(), job, report));
     }
-    never_allocated(session, &reports)
-        .map_or(Ok(()), |why| Err(anyhow!("{}: {why}", session.spec.name())))
+    match never_allocated(session, &reports) {
+        Some(why) => Err(anyhow!("{}: {why}", session.spec.name())),
+        None => Ok(reports.into_iter().chain(mishaps(session)).collect()),
+    }
 }
 
 /// A port whose plain allocations could not be made has not been judged, whatever else passed.
@@ -186,8 +243,12 @@ fn never_allocated(session: &Session, reports: &[CaseReport]) -> Option<String> 
                 limit >> 20
             ));
         }
-        let mut reasons = basic().flat_map(|report| report.skipped.keys());
-        let reason = reasons.find(|reason| none_passed || reason.contains(UNDEFINED))?;
+        let mut reasons = basic().flat_map(|report| report.skipped.iter().map(|(skip, _)| skip));
+let reason = reasons.find(|skip| match skip {
+    Skip::NotApplicable(_) => false,
+    Skip::Unchecked(Obstacle::Undefined(_)) => true,
+    Skip::Unchecked(_) | Skip::Declined(_) => none_passed,
+})?;
         let mut faults = of_api().flat_map(|it| &it.report.faults);
         let has_violation = faults.any(|it| session.status_of(api, it.breach.signature).is_violation());
         (!has_violation).then(|| format!("plain {api} allocations could not be checked: {reason}"))

@@ -197,10 +197,13 @@ pub struct Common {
     runner: Option<String>,
     /// The port with its debug information, on this machine, where the one that runs is stripped
     #[arg(long, value_name = "FILE", help_heading = "Port")]
-    symbols: Option<PathBuf>,
+    pub symbols: Option<PathBuf>,
     /// Fail on a breach of a `should` clause too
     #[arg(long, help_heading = "Run")]
     strict: bool,
+    /// Exit with 2 if the machine or an undefined symbol kept a check from being made
+    #[arg(long, help_heading = "Run")]
+    complete: bool,
     /// How many workers run at once [default: the cores, and one more for a check; 1 with --runner or --max-memory]
     #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256), help_heading = "Run")]
     jobs: Option<u16>,
@@ -240,7 +243,7 @@ pub struct Reports {
     /// Write Markdown, for a pull request or a job summary
     #[arg(long, value_name = "FILE", help_heading = "Reports")]
     pub markdown: Option<PathBuf>,
-    /// Also print the calls of each function and the checks of each clause that fuzz and diff made
+    /// Also print the cases that do not apply, and the calls and checks that fuzz and diff made
     #[arg(long, short, help_heading = "Reports")]
     pub verbose: bool,
 }
@@ -294,6 +297,8 @@ impl Common {
             seed,
             strict,
             symbols: self.symbols.clone(),
+            complete: self.complete,
+            has_baseline: self.baseline.is_some() || self.write_baseline.is_some(),
             ..defaults
         }
     }

@@ -73,7 +73,9 @@ fn explain_clause(clause: Clause) -> Result<String> {
     let sources: String = Api::ALL
         .iter()
         .filter_map(|api| {
-            Some(format!("  {api:11}{:8}{}\n", clause.level(*api)?, clause.source(*api)))
+            let own = Some(clause.text_for(*api)).filter(|text| *text != clause.text());
+            let own = own.map_or(String::new(), |text| format!("{:21}{text}\n", ""));
+            Some(format!("  {api:11}{:8}{}\n{own}", clause.level(*api)?, clause.source(*api)))
         })
         .collect();
     let cases = case::built_in()?.into_iter().filter(|case| case.clause == clause);

@@ -80,7 +80,7 @@ fn word(arg: &Arg, value: &str, folder: &Path) -> Option<OsString> {
         Some(long) if arg.get_action().takes_values() => {
             Some([format!("--{long}=").into(), value].join(OsStr::new("")))
         }
-        Some(long) => (value == "true").then(|| format!("--{long}").into()),
+        Some(long) => value.eq_ignore_ascii_case("true").then(|| format!("--{long}").into()),
     }
 }
 
@@ -147,7 +147,9 @@ fn check_version(text: &str) -> Result<bool, String> {
 fn checked(arg: &Arg, value: &str) -> Result<String, String> {
     if value.is_empty() {
         return Err("give a value".into());
-    } else if !arg.get_action().takes_values() && !["true", "false"].contains(&value) {
+    } else if !arg.get_action().takes_values()
+        && !["true", "false"].contains(&&*value.to_lowercase())
+    {
         return Err("give true or false".into());
     }
     options().try_get_matches_from(word(arg, value, Path::new(""))).map(|_| value.into()).map_err(

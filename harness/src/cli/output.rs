@@ -92,7 +92,7 @@ impl<'a> Outputs<'a> {
         };
         let spec = common.spec()?;
         let libraries = spec.library.iter().chain(&spec.preload).map(PathBuf::from);
-        let libraries = libraries.chain(common.config.clone());
+        let libraries = libraries.chain(common.config.clone()).chain(common.symbols.clone());
         // A baseline may be written over the one that was read.
         let baseline = common.baseline.clone().filter(|read| {
             write_baseline.is_none_or(|written| identity(written) != identity(read))
@@ -160,7 +160,7 @@ impl<'a> Outputs<'a> {
             baseline.apply(&mut run);
         }
         let written = match self.write_baseline {
-            Some(file) if run.incomplete.is_none() => {
+            Some(file) if run.incomplete.is_none() && !run.is_less_than_complete() => {
                 let renewed = self.replaced.as_ref().map(|old| old.renewed(&run));
                 write(file, &serde_yaml::to_string(&renewed.unwrap_or_else(|| Baseline::of(&run)))?)
             }

@@ -1,13 +1,14 @@
 //! Groups the faults of a run by their cause.
 //!
 //! The most basic fault is shrunk, and takes every other that it explains: one that crashes in the
-//! same place, shrinks to the same calls, or vanishes once its operation is avoided. Then the most
+//! same place, or that meets its trigger and vanishes once that is avoided. Then the most
 //! basic of the rest is shrunk, and so on.
 
 use super::incident::{Evidence, Incident};
 use super::operation::{Operation, churns, has_scenario, has_threads, plain_programs};
 use super::symptom::{Symptom, same_complaint, same_place, same_result};
 use super::trial::{Trials, rows_needed, tries_for};
+use super::trigger;
 use crate::api::Profile;
 use crate::oracle::{Breach, Check, is_race};
 use crate::program::{self, Step};
@@ -20,6 +21,8 @@ use std::time::{Duration, Instant};
 /// A port with very many faults gets so many times one fault's time for shrinking.
 const MOST_SHRINKS: u32 = 5;
 
+/// Few programs ever ask for more at once.
+const EVERYDAY_BYTES: u64 = 1 << 30;
 /// A program with more steps holds many rows, and takes long to shrink.
 const LONG_HISTORY: usize = 100;
 
@@ -35,6 +38,8 @@ pub struct Group {
     pub confirmed: bool,
     /// The same program stopped at the call that damages a block.
     pub culprit: Option<Breach>,
+    /// Whether it shows only in a port that nobody has called before.
+    pub needs_first_call: bool,
 }
 
 /// An incident that no group has yet.
@@ -44,7 +49,7 @@ struct Suspect<'a> {
     evidence: Evidence,
 }
 
-/// The causes of the incidents of one API, the most basic first. Each is shrunk for up to
+/// The causes of the incidents of one API, those that everyday calls reach first. Each is shrunk for up to
 /// `shrink_time`, if there is any.
 pub fn group(
     session: &Session,
@@ -72,14 +77,21 @@ pub fn group(
             suspects.insert(0, Suspect { index, trials, evidence: new.evidence });
             continue;
         }
-        let (explained, ended) =
-            session.map(&suspects, |it| explains(profile, &new.evidence, &it.evidence, &it.trials));
+        let (explained, ended) = session.map(&suspects, |it| {
+            explains(profile, (&new.evidence, &trials), (&it.evidence, &it.trials))
+        });
         ended?;
         let mut explained = explained.into_iter();
         new.members
             .extend(suspects.extract_if(.., |_| explained.next() == Some(true)).map(|it| it.index));
         join(session, profile, &mut groups, new, trials)?;
     }
+    groups.sort_by_key(|(group, _)| {
+        let is_rare =
+            Operation::at_fault(profile, &group.evidence.steps).is_some_and(|it| !it.is_everyday());
+        let is_huge = trigger::largest(&group.evidence.breach) > EVERYDAY_BYTES;
+        (is_race(group.evidence.breach.signature.clause), is_rare || is_huge)
+    });
     Ok(groups.into_iter().map(|(group, _)| group).collect())
 }
 
@@ -89,7 +101,8 @@ fn suspect<'a>(
     index: usize,
     incident @ Incident { job, fault }: &Incident,
 ) -> Result<Suspect<'a>> {
-    let (trials, row) = (Trials::new(session, incident.api(), incident.focus()), fault.rows[0]);
+    let (trials, row) =
+        (Trials::new(session, incident.api(), incident.focus()).keeping_status(), fault.rows[0]);
     let rows = rows_needed(session, job, fault)?.filter(|rows| rows.start < row);
     let with_history =
         rows.map(|rows| trials.shows(&job.joined(rows)?, &fault.breach)).transpose()?;
@@ -131,6 +144,7 @@ fn lead(
         leader: index,
         members: Vec::new(),
         culprit: trials.find_culprit(&evidence)?,
+        needs_first_call: confirmed && trials.needs_first_call(&evidence)?,
         evidence,
         confirmed,
     })
@@ -147,13 +161,15 @@ fn join<'a>(
     let take = |into: &mut Group, from: &Group| {
         into.members.extend([from.leader].iter().chain(&from.members))
     };
-    for (earlier, _) in groups.iter_mut() {
+    for (earlier, its_trials) in groups.iter_mut() {
         let same_write = earlier
             .culprit
             .as_ref()
             .zip(new.culprit.as_ref())
             .is_some_and(|(a, b)| same_place(a, b));
-        if same_write || explains(profile, &earlier.evidence, &new.evidence, &trials)? {
+        if same_write
+            || explains(profile, (&earlier.evidence, its_trials), (&new.evidence, &trials))?
+        {
             take(earlier, &new);
             return Ok(());
         }
@@ -165,7 +181,7 @@ fn join<'a>(
     for index in (0..groups.len()).rev() {
         let (earlier, its_trials) = &groups[index];
         if status(&new) >= status(earlier)
-            && explains(profile, &new.evidence, &earlier.evidence, its_trials)?
+            && explains(profile, (&new.evidence, &trials), (&earlier.evidence, its_trials))?
         {
             take(&mut new, &groups.remove(index).0);
             place = index;
@@ -175,12 +191,11 @@ fn join<'a>(
     Ok(())
 }
 
-/// Whether the fault behind the shrunk `cause` accounts for `other`, which is tried with `trials`.
+/// Whether the fault behind the shrunk `cause` accounts for `other`. Each comes with its trials.
 fn explains(
     profile: &Profile,
-    cause: &Evidence,
-    other: &Evidence,
-    trials: &Trials,
+    (cause, cause_trials): (&Evidence, &Trials),
+    (other, trials): (&Evidence, &Trials),
 ) -> Result<bool> {
     if same_place(&cause.breach, &other.breach) || same_result(&cause.breach, &other.breach) {
         return Ok(true);
@@ -201,6 +216,9 @@ fn explains(
     let lives_long =
         other.slow && program::calls(&other.steps).iter().any(|call| call.op == program::Op::Level);
     if lives_long || !ours.can_cause(theirs) || (races[1] && churns(&other.steps)) {
+        return Ok(false);
+    }
+    if !trigger::is_met(cause, cause_trials, &other.breach)? {
         return Ok(false);
     }
     let shows = |trials: &Trials, steps: &[Step], wanted: &dyn Fn(Symptom) -> bool| {

@@ -10,10 +10,13 @@ mod symbols;
 mod symptom;
 pub mod trace;
 mod trial;
+mod trigger;
+mod words;
 
 pub use incident::{Evidence, Incident};
-pub use results::{CaseReport, record, subject};
+pub use results::{CaseReport, add_skips, record, subject};
 pub use shrink::{Numbers, rename_handles, shrink};
 pub use symbols::check_symbols_file;
-pub use symptom::same_place;
+pub use symptom::{same_hang, same_place};
 pub use trial::{SHORT_TIMEOUT, Trials, rows_needed};
+pub use trigger::last_size;

@@ -5,6 +5,9 @@ use crate::api::{Context, Family, Op, Profile};
 use crate::program::{self, Call, Expect, Expr, Handle, Loop, Name, Operator, Step};
 use std::collections::HashMap;
 
+/// The largest page that a processor has.
+const LARGEST_ALIGNMENT: i128 = 1 << 30;
+
 /// What a call is given, as far as that takes it down a path of its own in most ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Input {
@@ -16,6 +19,8 @@ enum Input {
     Exhausting,
     /// A size that must fail, or any size once memory has run out.
     Failing,
+    /// An alignment that no program asks for.
+    Outlandish,
     /// No heap as its handle.
     NoHeap,
 }
@@ -48,9 +53,13 @@ impl Operation {
                 .min(profile.size_max() / 2)
                 .min(profile.heap_size.unwrap_or(u64::MAX)),
         );
+        let alignment = call.args.first().filter(|_| call.op.aligns() && call.op != Op::Valloc);
+        let is_outlandish = alignment
+            .is_some_and(|it| it.evaluate(profile, &[]).is_ok_and(|it| it > LARGEST_ALIGNMENT));
         let input = match size {
             _ if is_special(&call.place) => Input::NoHeap,
             _ if call.exhausts() || call.op == Op::Capacity => Input::Exhausting,
+            _ if is_outlandish => Input::Outlandish,
             Some(0) => Input::Zero,
             Some(size)
                 if !possible.contains(&size) || exhausted || call.expect == Some(Expect::Null) =>
@@ -88,6 +97,11 @@ impl Operation {
         special.max_by_key(|it| (it.input, !matches!(it.op, Op::Alloc | Op::Map)))
     }
 
+    /// Whether programs make such a call every day.
+    pub fn is_everyday(&self) -> bool {
+        self.input <= Input::Zero
+    }
+
     /// Whether it is a plain allocation that must fail.
     pub fn is_failing_allocation(&self) -> bool {
         self.op == Op::Alloc && self.input == Input::Failing
@@ -109,7 +123,8 @@ impl Operation {
                 | MapUpward
                 | Level
         );
-        is_basic && self.input == Input::Ordinary && self.family.is_none()
+        (is_basic && self.input == Input::Ordinary && self.family.is_none())
+            || self.op == FailSystem
     }
 
     /// Whether `other` is this operation, or one that ports build on it.
@@ -233,7 +248,7 @@ fn rewrite(
                 rewritten.push(Step::Loop(head.clone(), rewrite(profile, body, exhausted, change)))
             }
             Step::Call(call) => {
-                *exhausted |= call.exhausts();
+                *exhausted |= call.starts_shortage();
                 *exhausted &= !matches!(call.op, Op::Recover | Op::Release);
                 let operation = Operation::of(profile, call, *exhausted);
                 rewritten.extend(change(call, operation).into_iter().map(Step::Call));

@@ -7,15 +7,23 @@ use crate::api::Profile;
 use crate::case::{Case, Rows};
 use crate::oracle::{Breach, Check};
 use crate::reproducer;
+use crate::skip::{Obstacle, Skip};
 use crate::supervisor::Session;
 use crate::worker::protocol::{Job, Report};
 use anyhow::Result;
-use sbconform_reports::{self as reports, CaseResult, Cause, Failure, FailureId, Run, Status};
+use sbconform_cases::{Api, Clause};
+use sbconform_reports::{
+    self as reports, CaseResult, Cause, Failure, FailureId, Run, Skipped, Status,
+};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+const FIRST_CALL: &str =
+    "It needs the port's very first call: after one other allocation, the same calls pass.";
+
 /// What came of one case on one API.
+#[derive(Clone)]
 pub struct CaseReport {
     /// The case.
     pub case: Case,
@@ -35,6 +43,11 @@ impl CaseReport {
     /// A report with nothing to add.
     pub fn new(case: Case, job: Job, report: Report) -> CaseReport {
         CaseReport { case, job, report, seconds: 0.0, hint: None, unconfirmed: false }
+    }
+
+    /// Whether it is the report of this case on this API.
+    pub fn is_of(&self, api: Api, case: &Case) -> bool {
+        self.job.profile.api == api && self.case == *case
     }
 }
 
@@ -78,7 +91,7 @@ pub fn record(
             frames: symbols::locate(session, &shown.frames),
             hint: match shown.check {
                 Check::Exported(function) => session.survey.hints.get(&function).cloned(),
-                _ => leader.hint.map(String::from),
+                _ => leader.hint.or(group.needs_first_call.then_some(FIRST_CALL)).map(String::from),
             },
         });
         let subject = subject(session, profile, &leader.case);
@@ -137,6 +150,7 @@ fn ungrouped(incidents: &[Incident]) -> Result<Vec<Group>> {
             evidence: own_evidence(incident)?,
             confirmed: true,
             culprit: None,
+            needs_first_call: false,
         })
     };
     incidents.iter().enumerate().map(alone).collect()
@@ -199,22 +213,40 @@ fn add_result(run: &mut Run, case: &CaseReport, drafts: Vec<Draft>) {
         );
         failures.push(Failure { rows: rows.iter().map(label).collect(), ..failure });
     }
+    for clause in failures.iter().filter_map(|failure| failure.clause.parse::<Clause>().ok()) {
+        let sources = run.sources.entry(profile.api).or_default();
+        sources.insert(clause.id().into(), clause.source(profile.api).into());
+    }
+    add_skips(run, &id, &case.report.skipped);
     run.results.push(result(case, failures));
+}
+
+/// Adds to a run why rows of a case, or generated programs, gave no answer.
+pub fn add_skips(run: &mut Run, case: &str, skips: &[(Skip, u64)]) {
+    for (skip, rows) in skips {
+        let (case, kind, reason) = (case.into(), skip.kind(), skip.to_string());
+        run.skips.push(Skipped { case, kind, reason, rows: *rows });
+        let headline = skip.obstacle().and_then(Obstacle::headline);
+        run.obstacles.extend(headline.filter(|it| !run.obstacles.contains(it)));
+    }
 }
 
 fn result(
     CaseReport { case, job, report, seconds, .. }: &CaseReport,
     failures: Vec<Failure>,
 ) -> CaseResult {
-    let reasons =
-        || report.skipped.keys().take(3).map(|reason| &**reason).collect::<Vec<_>>().join("; ");
-    let (status, message) = match (failures.first(), &report.not_applicable) {
-        (Some(worst), _) => {
-            (worst.status, format!("expected {}, but {}", worst.expected, worst.actual))
-        }
-        _ if report.passed > 0 => (Status::Pass, reasons()),
-        (None, Some(reason)) if report.skipped.is_empty() => (Status::Skip, reason.to_string()),
-        _ => (Status::Skip, reasons()),
+    // A row that makes no sense here is no row at all.
+    let (void, mut skipped): (Vec<_>, Vec<_>) =
+        report.skipped.iter().partition(|(skip, _)| matches!(skip, Skip::NotApplicable(_)));
+    skipped.sort_by_key(|(skip, _)| skip.obstacle().is_none());
+    let reasons = |skips: &[&(Skip, u64)]| {
+        Vec::from_iter(skips.iter().take(3).map(|(skip, _)| skip.to_string())).join("; ")
+    };
+    let (status, message) = match failures.first() {
+        Some(worst) => (worst.status, format!("expected {}, but {}", worst.expected, worst.actual)),
+        None if report.passed > 0 => (Status::Pass, reasons(&skipped)),
+        None if skipped.is_empty() => (Status::Skip, reasons(&void[..void.len().min(1)])),
+        None => (Status::Skip, reasons(&skipped)),
     };
     CaseResult {
         api: job.profile.api,
@@ -227,7 +259,7 @@ fn result(
         rows: reports::Rows {
             passed: report.passed,
             failed: report.failed,
-            skipped: report.skipped.values().sum(),
+            skipped: skipped.iter().map(|(_, rows)| rows).sum(),
         },
         failures,
         seconds: *seconds,

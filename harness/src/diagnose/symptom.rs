@@ -79,33 +79,39 @@ pub fn same_place(one: &Breach, other: &Breach) -> bool {
     })
 }
 
+/// Whether two hangs are one. Where the port gave no frames, the function must do.
+pub fn same_hang(one: &Breach, other: &Breach) -> bool {
+    let both_hang = [one, other].iter().all(|it| it.signature.status == Status::Timeout);
+    let are_unplaced = one.frames.is_empty() && other.frames.is_empty();
+    both_hang
+        && (same_place(one, other) || (are_unplaced && function_of(one) == function_of(other)))
+}
+
 /// Whether one operation gave the very same wrong result in both. An error value, or a block
 /// past the arena's end, is the same from any operation.
 pub fn same_result(one: &Breach, other: &Breach) -> bool {
-    let is_about_result =
-        |it: &Breach| matches!(it.check, Check::Holds(_) | Check::Refused | Check::IsNot(_));
-    let alike = op_of(one) == op_of(other) && one.actual == other.actual;
+    let returned = |it: &Breach| it.calls.last()?.returned;
+    let are_equal = returned(one).is_some() && returned(one) == returned(other);
+    let both = |is_such: fn(&Check) -> bool| is_such(&one.check) && is_such(&other.check);
+    let is_one_error = function_of(one) == function_of(other)
+        && function_of(one).is_some_and(Function::is_on_pages)
+        && both(|it| matches!(it, Check::Errno(_) | Check::AsDefined | Check::File(_)));
+    let is_one_answer = op_of(one) == op_of(other)
+        && both(|it| matches!(it, Check::Holds(_) | Check::Refused | Check::IsNot(_)));
     let is_telling = matches!(one.check, Check::InArena | Check::IsNot(_));
-    let function =
-        |it: &Breach| it.calls.last().map(|call| call.function).filter(|it| it.is_on_pages());
-    let is_error =
-        |it: &Breach| matches!(it.check, Check::Errno(_) | Check::AsDefined | Check::File(_));
-    let is_one_error =
-        function(one).is_some() && function(one) == function(other) && one.actual == other.actual;
-    (is_one_error && is_error(one) && is_error(other))
-        || (is_telling && one.check == other.check)
-        || (alike && is_about_result(one) && is_about_result(other))
+    (are_equal && (is_one_error || is_one_answer)) || (is_telling && one.check == other.check)
 }
 
-/// Whether both break one clause in one function with the same words, and no frames tell them apart.
+/// Whether both fail one check of one clause in one function, and no frames tell them apart.
 pub fn same_complaint(one: &Breach, other: &Breach) -> bool {
-    let words = |it: &Breach| {
-        // These checks say enough, and their words name a byte or an address.
-        let is_specific = matches!(it.check, Check::Zeroed | Check::Kept | Check::Aligned);
-        let what = if is_specific { format!("{:?}", it.check) } else { it.actual.clone() };
-        (it.signature.clause, it.calls.last().map(|call| call.function), what)
-    };
-    words(one) == words(other) && (one.frames.is_empty() || other.frames.is_empty())
+    let kind = |it: &Breach| (it.signature.clause, it.signature.status, function_of(it));
+    kind(one) == kind(other)
+        && one.check == other.check
+        && (one.frames.is_empty() || other.frames.is_empty())
+}
+
+fn function_of(breach: &Breach) -> Option<Function> {
+    breach.calls.last().map(|call| call.function)
 }
 
 /// The operation that gave a wrong result. Many steps free, beside what they are for.

@@ -3,6 +3,7 @@
 //! A step outside any loop is shown as the calls that it made. A loop is shown as its steps, and
 //! then the last of its calls if the breach came in it.
 
+use super::words;
 use crate::api::{Context, Function, Profile, Type, code_name, errno_name, mman, rights};
 use crate::oracle::{Breach, Check, Growth, Record};
 use crate::port::Returned;
@@ -13,7 +14,8 @@ const ALLOCATOR: &str = "allocator";
 
 /// The calls that led to a breach of `steps`, oldest first.
 pub fn lines(profile: &Profile, steps: &[Step], breach: &Breach) -> Vec<TraceLine> {
-    let mut trace = Trace { profile, steps, calls: &breach.calls, lines: Vec::new() };
+    let mut trace =
+        Trace { profile, steps, calls: &breach.calls, lines: Vec::new(), explained: Vec::new() };
     let mut first = 0;
     for step in steps {
         let sites = first..first + step.sites();
@@ -66,6 +68,8 @@ struct Trace<'a> {
     steps: &'a [Step],
     calls: &'a [Record],
     lines: Vec<TraceLine>,
+    /// The meanings that earlier lines have given.
+    explained: Vec<&'static str>,
 }
 
 impl Trace<'_> {
@@ -74,9 +78,17 @@ impl Trace<'_> {
     }
 
     fn add_loop(&mut self, step: &Step, last_calls: &[&Record]) {
-        program::bare_lines(std::slice::from_ref(step))
-            .into_iter()
-            .for_each(|line| self.remark(line));
+        let steps = std::slice::from_ref(step);
+        for (site, line) in (0..).zip(program::bare_lines(steps)) {
+            let meaning = program::path_to(steps, site).pop().and_then(words::meaning);
+            match meaning.filter(|it| !self.explained.contains(it)) {
+                Some(meaning) => {
+                    self.explained.push(meaning);
+                    self.remark(format!("{line:32}  # {meaning}"))
+                }
+                None => self.remark(line),
+            }
+        }
         if !last_calls.is_empty() {
             self.remark("its last calls:".into());
             last_calls.iter().for_each(|call| self.add_call(call, "    "));

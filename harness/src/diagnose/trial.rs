@@ -1,13 +1,13 @@
 //! Runs variants of a failing program, each in a fresh process.
 
 use super::incident::Evidence;
-use super::operation::zero_sizes;
+use super::operation::{has_scenario, zero_sizes};
 use super::shrink::{Numbers, shrink};
 use super::symptom::{Symptom, same_place};
 use crate::api::MIB;
 use crate::case::Case;
-use crate::oracle::{Breach, Check, Options, is_race};
-use crate::program::{self, Op, Step};
+use crate::oracle::{Breach, Check, Options, Victim, is_race};
+use crate::program::{self, Call, Constant, Op, Step};
 use crate::supervisor::Session;
 use crate::worker::protocol::{Fault, Job, Source};
 use anyhow::Result;
@@ -18,6 +18,8 @@ use std::time::{Duration, Instant};
 
 /// How often a race gets to show itself again.
 const RACE_TRIES: usize = 4;
+/// A fault that takes more calls needs a history, and not only a port that nobody has called.
+const FIRST_CALLS: usize = 3;
 /// How long a call may take in a port that is known to hang. Only a stall in the same place counts.
 pub const SHORT_TIMEOUT: Duration = Duration::from_millis(100);
 /// The same while a hang is shrunk, which takes dozens of them: three looks at the child.
@@ -32,14 +34,21 @@ pub struct Trials<'a> {
     job: Job,
     /// The clause that the programs are taken to be written for, which decides what is blamed.
     focus: Clause,
+    /// Whether a crash may stand for damage, and damage for a crash.
+    lets_status_drift: bool,
 }
 
 impl<'a> Trials<'a> {
     /// Trials as a case on `focus` would run.
     pub fn new(session: &'a Session, api: Api, focus: Clause) -> Trials<'a> {
         let mut job = session.job(session.profile(api), Source::Program(Vec::new()), 0..1);
-        job.options.skip_slowing_cycles = true;
-        Trials { session, job, focus }
+        (job.options.skip_slowing_cycles, job.options.fill_tables) = (true, true);
+        Trials { session, job, focus, lets_status_drift: true }
+    }
+
+    /// Trials whose evidence has the status of the failure that it will be shown under.
+    pub(super) fn keeping_status(self) -> Trials<'a> {
+        Trials { lets_status_drift: false, ..self }
     }
 
     /// Trials that wait little, and so only guide a search.
@@ -73,14 +82,24 @@ impl<'a> Trials<'a> {
 
     /// The evidence of a program, if it shows a fault like this one.
     pub fn shows(&self, steps: &[Step], like: &Breach) -> Result<Option<Evidence>> {
+        let is_wanted = |Fault { breach, .. }: &Fault| {
+            is_alike(breach, like)
+                && (self.lets_status_drift || breach.signature.status == like.signature.status)
+        };
         for _ in 0..tries_for(like) {
-            if let Some(fault) =
-                self.faults(steps)?.into_iter().find(|it| is_alike(&it.breach, like))
-            {
+            if let Some(fault) = self.faults(steps)?.into_iter().find(is_wanted) {
                 return Ok(Some(Evidence::new(steps.to_vec(), fault)));
             }
         }
         Ok(None)
+    }
+
+    /// The same for a hang that has been waited for in full, which is not waited for again.
+    pub fn hangs_again(&self, steps: &[Step], hang: &Breach) -> Result<Option<Evidence>> {
+        let timeout = self.job.timeout.min(2 * SHORT_TIMEOUT);
+        let mut again = self.with(Job { timeout, ..self.job.clone() }).shows(steps, hang)?;
+        again.iter_mut().for_each(|again| again.breach.actual.clone_from(&hang.actual));
+        Ok(again)
     }
 
     /// The shortest evidence for the same fault that can be found in `time`. All of its calls are
@@ -156,12 +175,7 @@ impl<'a> Trials<'a> {
     ) -> Result<Option<Evidence>> {
         let like = &whole.breach;
         if like.signature.status == Status::Timeout {
-            // It has hung there for the whole timeout before.
-            let patient = self
-                .with(Job { timeout: self.job.timeout.min(2 * SHORT_TIMEOUT), ..self.job.clone() });
-            let mut again = patient.shows(&shrunk.steps, like)?;
-            again.iter_mut().for_each(|again| again.breach.actual.clone_from(&like.actual));
-            Ok(again)
+            self.hangs_again(&shrunk.steps, like)
         } else if matches!(like.check, Check::Levels(_)) {
             let is_shorter = program::sites(&shrunk.steps) < program::sites(&whole.steps)
                 || program::calls(&shrunk.steps)
@@ -182,9 +196,35 @@ impl<'a> Trials<'a> {
         let faults =
             self.with_options(|options| options.watch = Some(victim)).faults(&evidence.steps)?;
         let mut breaches = faults.into_iter().map(|fault| fault.breach);
-        // The watch words its complaint in its own way.
-        Ok(breaches
-            .find(|it| it.check == evidence.breach.check && it.actual != evidence.breach.actual))
+        let in_the_act = Check::Intact(Victim { is_caught_in_the_act: true, ..victim });
+        Ok(breaches.find(|it| it.check == in_the_act))
+    }
+
+    /// Whether a fault that a few calls show goes away after an earlier allocation of any size.
+    pub(super) fn needs_first_call(
+        &self,
+        Evidence { steps, breach, slow, .. }: &Evidence,
+    ) -> Result<bool> {
+        let is_first = breach.calls.len() <= FIRST_CALLS
+            && breach.calls.first().is_some_and(|it| it.number == 0);
+        let is_slow = *slow && breach.signature.status != Status::Timeout;
+        if !is_first || is_slow || is_race(breach.signature.clause) || has_scenario(steps) {
+            return Ok(false);
+        }
+        // A hang may take a moment to reach its place.
+        let trials =
+            self.with(Job { timeout: self.job.timeout.min(2 * SHORT_TIMEOUT), ..self.job.clone() });
+        for size in [1, 5000, 300_000] {
+            let earlier = match self.job.profile.rules().has_blocks {
+                true => Call::new(Op::Alloc, [size.into()]),
+                false => Call::new(Op::Map, [size.into(), Constant::ReadWrite.into()]),
+            };
+            let warm_up = [earlier, Call::new(Op::Release, [])].map(Step::Call);
+            if !trials.faults(&[&warm_up, &steps[..]].concat())?.is_empty() {
+                return Ok(false);
+            }
+        }
+        Ok(trials.shows(steps, breach)?.is_some())
     }
 }
 

@@ -17,6 +17,7 @@ struct Bookmark {
 
 /// The batch to carry on at, which without the file is the first.
 pub fn read(file: &Path) -> Result<u64> {
+    files::require_regular(file)?;
     let Ok(bytes) = fs::read(file) else { return Ok(0) };
     let damaged = || format!("{} is damaged; delete it to start over", file.display());
     let bookmark: Bookmark = serde_json::from_slice(&bytes).with_context(damaged)?;

@@ -7,18 +7,19 @@ use super::guide::Guide;
 use super::life::{self, Life};
 use super::timeline::Timeline;
 use crate::api::{Function, Profile};
-use crate::diagnose::SHORT_TIMEOUT;
+use crate::diagnose::{self, CaseReport};
 use crate::generate::Style;
 use crate::supervisor::{Interrupted, Selection, Session, Shard};
 use crate::sys::lock;
 use crate::worker::protocol::{Job, Report, Source};
 use crate::{check, files};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use sbconform_reports::{Exercised, Kind, Plot, Run};
 use std::collections::BTreeSet;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 use std::time::{Duration, Instant};
 
 /// How many programs share a process, at most. A new one for each batch keeps memory flat.
@@ -80,7 +81,10 @@ pub(super) struct CampaignState<'a> {
     campaign: &'a Campaign,
     started: Instant,
     pub findings: Findings<'a>,
-    pub exercised: Mutex<Exercised>,
+    exercised: Mutex<Exercised>,
+    /// What kept programs from being checked.
+    unchecked: Mutex<Report>,
+    progress: &'a (dyn Fn(Progress) + Sync),
     /// The next batch to hand out, and those that are under way.
     batches: Mutex<(u64, BTreeSet<u64>)>,
 }
@@ -89,19 +93,19 @@ impl<'a> CampaignState<'a> {
     pub fn new(
         session: &'a Session,
         campaign: &'a Campaign,
-        first_batch: u64,
         earlier: Earlier,
+        progress: &'a (dyn Fn(Progress) + Sync),
     ) -> Result<CampaignState<'a>> {
-        let shrink_time =
-            (campaign.time / 5).clamp(Duration::from_secs(2), Duration::from_secs(120));
-        let findings = Findings::open(session, &campaign.out, shrink_time, earlier)?;
+        let findings = Findings::open(session, &campaign.out, campaign.time, earlier)?;
         Ok(CampaignState {
             session,
             campaign,
             started: Instant::now(),
             findings,
             exercised: Mutex::default(),
-            batches: Mutex::new((first_batch, BTreeSet::new())),
+            unchecked: Mutex::default(),
+            progress,
+            batches: Mutex::default(),
         })
     }
 
@@ -128,9 +132,7 @@ impl<'a> CampaignState<'a> {
             first..first + size,
         );
         job.time_limit = Some(left.min(BATCH_TIME.max(2 * job.timeout)));
-        if self.findings.hangs() {
-            job.timeout = job.timeout.min(SHORT_TIMEOUT);
-        }
+        self.findings.delays.spare(&mut job);
         Some((batch, job))
     }
 
@@ -140,13 +142,61 @@ impl<'a> CampaignState<'a> {
     }
 
     fn run_job(&self, job: &Job) -> Result<Report> {
-        let report = self.session.run(job)?;
-        self.count(job, &report);
-        self.findings.take_in(job, &report).map(|()| report)
+        let mut stall = None;
+        let report = self.session.run_watched(job, &mut |pulse| {
+            if pulse.is_stalled {
+                stall.get_or_insert_with(|| self.findings.delays.stall());
+            }
+            true
+        })?;
+        drop(stall);
+        let report = report.unwrap_or_default();
+        if !matches!(job.source, Source::Boundaries) {
+            self.count(job, &report);
+        }
+        self.findings.take_in(job, &report)?;
+        self.show_progress();
+        Ok(report)
+    }
+
+    /// Looks into the `first_trials`, calls `start`, and then calls `batch` on each job until it gives
+    /// false. All the while, one more job calls it whenever another is delayed.
+    pub fn work(
+        &self,
+        first_trials: &[CaseReport],
+        start: impl FnOnce() -> Result<()>,
+        batch: impl Fn() -> Result<bool> + Sync,
+    ) -> Result<()> {
+        let is_over = AtomicBool::new(false);
+        let stand_in = || {
+            while !is_over.load(Relaxed) {
+                if !self.findings.delays.are_under_way()
+                    || !batch().inspect_err(|_| is_over.store(true, Relaxed))?
+                {
+                    thread::sleep(Duration::from_millis(10));
+                }
+            }
+            Ok(())
+        };
+        thread::scope(|scope| {
+            let stand_in = thread::Builder::new().spawn_scoped(scope, stand_in);
+            let ended = (first_trials
+                .iter()
+                .try_for_each(|it| self.findings.take_in(&it.job, &it.report)))
+            .and_then(|()| start())
+            .and_then(|()| self.session.on_each_job(|| Ok(!is_over.load(Relaxed) && batch()?)));
+            is_over.store(true, Relaxed);
+            let joined = stand_in
+                .map(|it| it.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            ended.and(joined.unwrap_or(Ok(())))
+        })
     }
 
     /// Adds a job's programs, calls and checks to those of the campaign.
     pub fn count(&self, job: &Job, report: &Report) {
+        for (skip, rows) in report.skipped.iter().filter(|(skip, _)| skip.obstacle().is_some()) {
+            lock(&self.unchecked).skip(skip.clone(), *rows);
+        }
         let mut exercised = lock(&self.exercised);
         exercised.programs += report.next - job.rows.start;
         let name = |function: &Function| job.profile.symbol(*function).to_owned();
@@ -161,24 +211,28 @@ impl<'a> CampaignState<'a> {
         let own =
             report.checks.iter().filter(|(clause, _)| clause.level(job.profile.api).is_some());
         own.for_each(|(clause, count)| *checks.entry(clause.id().into()).or_default() += count);
+        drop(exercised);
+        self.show_progress();
     }
 
-    pub fn progress(&self) -> Progress {
-        let exercised = lock(&self.exercised);
-        Progress {
-            programs: exercised.programs,
-            calls: exercised.calls.values().sum(),
-            findings: self.findings.count(),
-        }
+    /// Whether any program has run.
+    pub fn has_begun(&self) -> bool {
+        lock(&self.exercised).programs > 0
+    }
+
+    fn show_progress(&self) {
+        let (findings, exercised) = (self.findings.count(), lock(&self.exercised));
+        let (programs, calls) = (exercised.programs, exercised.calls.values().sum());
+        (self.progress)(Progress { programs, calls, findings });
     }
 
     /// Runs batches on each job until the time is up. Each API's take turns.
     fn run_batches(
         &self,
+        first_trials: &[CaseReport],
         guide: &Guide,
         reached: &Mutex<Timeline>,
         bookmark: &Path,
-        progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<()> {
         let (profiles, saved) = (self.session.profiles(), Mutex::new(Instant::now()));
         let learn = |job: &Job, report: Report| {
@@ -198,33 +252,37 @@ impl<'a> CampaignState<'a> {
                 learn(job, self.run_job(job)?)
             })
         };
-        self.session.map(profiles, start).1?;
-        self.session.on_each_job(|| {
-            let Some((batch, mut job)) = self.next_job(profiles, Style::Full, BATCH) else {
-                return Ok(false);
-            };
-            match Turn::of(&job.profile, batch / profiles.len() as u64) {
-                Turn::Blind => {}
-                Turn::Aimed => {
-                    job.source =
-                        guide.aim(job.profile.api, job.rows.start).map_or(job.source, Source::Aimed)
+        self.work(
+            first_trials,
+            || self.session.map(profiles, start).1,
+            || {
+                let Some((batch, mut job)) = self.next_job(profiles, Style::Full, BATCH) else {
+                    return Ok(false);
+                };
+                match Turn::of(&job.profile, batch / profiles.len() as u64) {
+                    Turn::Blind => {}
+                    Turn::Aimed => {
+                        job.source = guide
+                            .aim(job.profile.api, job.rows.start)
+                            .map_or(job.source, Source::Aimed)
+                    }
+                    Turn::Flat => {
+                        let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
+                        job.rows = first..first + FLAT_BATCH;
+                        job.source = Source::Generated(Style::Flat, job.profile.clone());
+                    }
                 }
-                Turn::Flat => {
-                    let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
-                    job.rows = first..first + FLAT_BATCH;
-                    job.source = Source::Generated(Style::Flat, job.profile.clone());
+                learn(&job, self.run(batch, &job)?)?;
+
+                if let Some(mut saved) =
+                    saved.try_lock().ok().filter(|saved| saved.elapsed() > SAVE_EVERY)
+                {
+                    *saved = Instant::now();
+                    self.save_bookmark(bookmark)?;
                 }
-            }
-            learn(&job, self.run(batch, &job)?)?;
-            progress(self.progress());
-            if let Some(mut saved) =
-                saved.try_lock().ok().filter(|saved| saved.elapsed() > SAVE_EVERY)
-            {
-                *saved = Instant::now();
-                self.save_bookmark(bookmark)?;
-            }
-            Ok(true)
-        })
+                Ok(true)
+            },
+        )
     }
 
     fn save_bookmark(&self, file: &Path) -> Result<()> {
@@ -239,6 +297,7 @@ impl<'a> CampaignState<'a> {
             .empty_run(kind, &Selection { shard: self.campaign.shard, ..Selection::default() });
         let ended = ended.and(self.findings.finish(&mut run));
         run.exercised = Some(std::mem::take(&mut *lock(&self.exercised)));
+        diagnose::add_skips(&mut run, "", &lock(&self.unchecked).skipped);
         run.incomplete = self.session.doubt(&run);
         match ended {
             Err(error) if error.is::<Interrupted>() => {
@@ -254,17 +313,15 @@ impl<'a> CampaignState<'a> {
 impl Session {
     /// Fuzzes the port, carrying on where the last campaign with this folder, seed and shard ended.
     pub fn fuzz(&self, campaign: &Campaign, progress: &(dyn Fn(Progress) + Sync)) -> Result<Run> {
-        check::require_plain_allocations(self)?;
+        let first_trials = check::first_trials(self)?;
         let Shard { index, total } = campaign.shard.unwrap_or(Shard::WHOLE);
         let bookmark = campaign
             .out
             .join(format!("progress-seed{}-shard{index}of{total}.json", self.settings.seed));
-        fs::create_dir_all(&campaign.out).with_context(|| {
-            format!("cannot create {}; choose another --out", campaign.out.display())
-        })?;
+        let state = CampaignState::new(self, campaign, Earlier::Replayed, progress)?;
         files::check_writable(&bookmark)?;
         let first_batch = bookmark::read(&bookmark)?;
-        let state = CampaignState::new(self, campaign, first_batch, Earlier::Replayed)?;
+        lock(&state.batches).0 = first_batch;
         let guide = Guide::new(Corpus::open(&campaign.out));
         let reached = Mutex::new(Timeline::new("reached"));
         // Each night and each shard has a life of its own.
@@ -276,7 +333,7 @@ impl Session {
             self.profiles().iter().map(|profile| Life::new(profile, seed)).collect();
         let ended = state.findings.shrink_drafts().and_then(|()| {
             life::run_beside(&mut lives, self, &state, || {
-                state.run_batches(&guide, &reached, &bookmark, progress)
+                state.run_batches(&first_trials, &guide, &reached, &bookmark)
             })
         });
         let ended = state.save_bookmark(&bookmark).and(ended);

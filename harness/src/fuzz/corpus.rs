@@ -4,8 +4,8 @@
 //! corpora merge by being copied into one folder.
 
 use crate::case::{self, Case};
+use crate::files;
 use crate::program::{self, Step};
-use crate::{files, yaml};
 use anyhow::{Context, Result};
 use sbconform_cases::{Api, Clause};
 use sha2::{Digest, Sha256};
@@ -32,7 +32,7 @@ impl Corpus {
             .collect();
         paths.sort();
         for path in paths.iter().filter(|path| case::is_yaml(path)) {
-            match yaml::read(path).and_then(|bytes| case::parse_file(path, &bytes)) {
+            match case::read_found(path) {
                 Ok(cases) => corpus.stored.extend(cases),
                 Err(error) => {
                     corpus.warnings.push(format!("A file of the corpus was passed over: {error:#}"))

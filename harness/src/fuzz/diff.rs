@@ -3,6 +3,7 @@
 use super::campaign::{Campaign, CampaignState, Progress};
 use super::findings::Earlier;
 use crate::api::Profile;
+use crate::check;
 use crate::diagnose::{Numbers, rename_handles, shrink};
 use crate::generate::Style;
 use crate::oracle::{Observation, Topic};
@@ -128,9 +129,10 @@ struct Comparison<'a> {
 
 impl Comparison<'_> {
     fn run_other(&self, job: &Job) -> Result<Report> {
-        let report = self
-            .other
-            .run(&Job { profile: self.other.profile(job.profile.api).clone(), ..job.clone() })?;
+        // The port's hangs are no reason to hurry the other side.
+        let (profile, timeout) =
+            (self.other.profile(job.profile.api).clone(), self.other.settings.timeout);
+        let report = self.other.run(&Job { profile, timeout, ..job.clone() })?;
         lock(&self.other_breaks).extend(
             report.faults.iter().map(|fault| (job.profile.api, fault.breach.signature.clause)),
         );
@@ -229,8 +231,9 @@ impl Session {
             self.spec.name(),
             other.spec.name()
         );
-        [self, other].into_iter().try_for_each(crate::check::require_plain_allocations)?;
-        let state = CampaignState::new(self, campaign, 0, Earlier::Spared)?;
+        let first_trials = check::first_trials(self)?;
+        check::first_trials(other)?;
+        let state = CampaignState::new(self, campaign, Earlier::Spared, progress)?;
         let comparison = Comparison {
             port: self,
             other,
@@ -238,15 +241,15 @@ impl Session {
             differences: Mutex::default(),
             other_breaks: Mutex::default(),
         };
-        let ended = self.on_each_job(|| {
+        let batch = || {
             let Some((batch, mut job)) = state.next_job(&profiles, Style::Flat, BATCH) else {
                 return Ok(false);
             };
             job.options.observe = true;
             comparison.take_in(&job, &state.run(batch, &job)?)?;
-            progress(state.progress());
             Ok(true)
-        });
+        };
+        let ended = state.work(&first_trials, || Ok(()), batch);
         let mut run = state.finish(Kind::Diff, ended);
         run.against = Some(other.survey.library.clone());
         run.apis.retain(|api, _| other.apis().contains(api));

@@ -1,5 +1,7 @@
 //! The findings of a campaign: one for each cause, saved at once in its folder.
 
+use super::delays::Delays;
+use super::folder::Claim;
 use super::triage::{self, Finding};
 use crate::case::{self, Case, Stage};
 use crate::diagnose::{self, CaseReport, Evidence, Trials};
@@ -8,7 +10,7 @@ use crate::supervisor::Session;
 use crate::sys::lock;
 use crate::worker::protocol::{Fault, Job, Report, Source};
 use crate::{files, reproducer};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use sbconform_cases::Api;
 use sbconform_reports::{Run, Status};
 use std::collections::{BTreeMap, BTreeSet};
@@ -28,6 +30,9 @@ const MOST_LOOKS: u32 = 4;
 /// A stored finding is replayed for no longer than this, or than it may be shrunk.
 const LONGEST_REPLAY: Duration = Duration::from_secs(60);
 
+/// What is slow to show is shrunk for this long, if the campaign lasts: time for a few dozen tries.
+const SLOW_SHRINK_TIME: Duration = Duration::from_secs(8);
+
 /// What becomes of the findings that are already in the folder.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Earlier {
@@ -42,6 +47,9 @@ pub struct Findings<'a> {
     folder: &'a Path,
     /// How long one finding may be shrunk.
     shrink_time: Duration,
+    /// When the campaign's time is up.
+    end: Instant,
+    pub delays: Delays,
     state: Mutex<State>,
 }
 
@@ -55,6 +63,21 @@ struct State {
     stored: BTreeSet<PathBuf>,
     /// What became of the stored findings that do not count.
     warnings: Vec<String>,
+    /// The folder, once there is one.
+    claim: Option<Claim>,
+}
+
+impl State {
+    /// Takes the folder for this campaign, with the files that it has by now.
+    fn claim(&mut self, folder: &Path) -> Result<()> {
+        if self.claim.is_none() {
+            self.claim = Some(Claim::new(folder)?);
+            self.stored.extend(
+                fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()),
+            );
+        }
+        Ok(())
+    }
 }
 
 impl<'a> Findings<'a> {
@@ -62,14 +85,15 @@ impl<'a> Findings<'a> {
     pub fn open(
         session: &'a Session,
         folder: &'a Path,
-        shrink_time: Duration,
+        time: Duration,
         earlier: Earlier,
     ) -> Result<Findings<'a>> {
-        let mut state = State::default();
-        state
-            .stored
-            .extend(fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()));
-        let replayed = earlier == Earlier::Replayed && folder.is_dir();
+        let shrink_time = (time / 5).clamp(Duration::from_secs(2), Duration::from_secs(120));
+        let (mut state, delays, replayed) =
+            (State::default(), Delays::default(), earlier == Earlier::Replayed);
+        if replayed || folder.is_dir() {
+            state.claim(folder)?;
+        }
         for case in if replayed { case::load_folder(folder)? } else { Vec::new() } {
             let Some(profile) = session
                 .profiles()
@@ -89,6 +113,7 @@ impl<'a> Findings<'a> {
                 .find(|fault| fault.breach.signature.clause == case.clause)
             {
                 Some(mut fault) => {
+                    delays.learn(profile.api, &fault);
                     fault.slow |= began.elapsed() > Duration::from_secs(1);
                     state.looks_left.insert((profile.api, fault.breach.signature), 0);
                     // One that was unconfirmed has now come again, and is yet to be shrunk.
@@ -106,14 +131,27 @@ impl<'a> Findings<'a> {
                 None => state.warnings.push(format!("{} did not fail this time.", file.display())),
             }
         }
-        Ok(Findings { session, folder, shrink_time, state: Mutex::new(state) })
+        Ok(Findings {
+            session,
+            folder,
+            shrink_time,
+            end: Instant::now() + time,
+            delays,
+            state: Mutex::new(state),
+        })
+    }
+
+    fn minimise(&self, finding: &Finding) -> Result<Finding> {
+        let left = self.end.saturating_duration_since(Instant::now());
+        let wanted = if finding.fault.slow { SLOW_SHRINK_TIME.min(left) } else { Duration::ZERO };
+        triage::minimise(self.session, finding, wanted.max(self.shrink_time))
     }
 
     /// Shrinks the findings that an earlier run was stopped in the middle of.
     pub fn shrink_drafts(&self) -> Result<()> {
         let kept = lock(&self.state).kept.clone();
         for (id, draft) in kept.into_iter().filter(|(_, kept)| kept.stage == Stage::Confirmed) {
-            let shrunk = triage::minimise(self.session, &draft, self.shrink_time)?;
+            let shrunk = self.minimise(&draft)?;
             self.keep(&shrunk, Some(id))?;
         }
         Ok(())
@@ -123,22 +161,20 @@ impl<'a> Findings<'a> {
         lock(&self.state).kept.len()
     }
 
-    /// Whether the port is known to hang.
-    pub fn hangs(&self) -> bool {
-        lock(&self.state).kept.values().any(|finding| {
-            finding.stage != Stage::Unconfirmed
-                && finding.fault.breach.signature.status == Status::Timeout
-        })
-    }
-
     /// Looks into each fault of a report whose cause has no good finding yet.
     pub fn take_in(&self, job: &Job, report: &Report) -> Result<()> {
         let api = job.profile.api;
         for fault in
             report.faults.iter().filter(|it| !self.is_known_without_threads(api, it, report))
         {
+            if !self.is_hasty(job, fault) {
+                self.delays.learn(api, fault);
+            } else if !self.delays.is_worth_waiting_for(&fault.breach) {
+                continue;
+            }
             let key = (api, fault.breach.signature);
             let Some(left) = self.claim_look(key) else { continue };
+            let _delay = fault.slow.then(|| self.delays.look());
             let left = match self.look_into(job, fault)? {
                 // A call that was only slow has told nothing of this cause.
                 None => left,
@@ -148,6 +184,12 @@ impl<'a> Findings<'a> {
             lock(&self.state).looks_left.insert(key, left);
         }
         Ok(())
+    }
+
+    /// Whether a fault is a stall that was not waited for in full.
+    fn is_hasty(&self, job: &Job, fault: &Fault) -> bool {
+        fault.breach.signature.status == Status::Timeout
+            && job.timeout < self.session.settings.timeout
     }
 
     /// Threads change where blocks lie, so a plain fault that depends on that may pass for a race.
@@ -190,10 +232,7 @@ impl<'a> Findings<'a> {
             let again = Evidence { slow: evidence.slow, ..again };
             let confirmed = described(Finding::new(api, again, Stage::Confirmed));
             draft = self.keep(&confirmed, draft)?;
-            self.keep(
-                &described(triage::minimise(self.session, &confirmed, self.shrink_time)?),
-                draft,
-            )?;
+            self.keep(&described(self.minimise(&confirmed)?), draft)?;
         }
         // A batch may yet find a shorter program.
         lock(&self.state).looks_left.insert((api, signature), MOST_LOOKS - 1);
@@ -215,15 +254,14 @@ impl<'a> Findings<'a> {
     /// Saves the finding behind a fault and gives its bulk. None if a call was only slow.
     fn look_into(&self, job: &Job, fault: &Fault) -> Result<Option<(bool, usize)>> {
         let mut finding = triage::confirm(self.session, job, fault)?;
-        let hasty = fault.breach.signature.status == Status::Timeout
-            && job.timeout < self.session.settings.timeout;
-        if finding.stage == Stage::Unconfirmed && hasty {
+        if finding.stage == Stage::Unconfirmed && self.is_hasty(job, fault) {
             return Ok(None);
         }
+        self.delays.learn(job.profile.api, &finding.fault);
         // It is saved before it is shrunk, so that a kill cannot lose it.
         let draft = self.keep(&finding, None)?;
         if finding.stage == Stage::Confirmed {
-            finding = triage::minimise(self.session, &finding, self.shrink_time)?;
+            finding = self.minimise(&finding)?;
             self.keep(&finding, draft)?;
         }
         Ok(Some(finding.bulk()))
@@ -233,6 +271,7 @@ impl<'a> Findings<'a> {
     /// was saved.
     fn keep(&self, finding: &Finding, draft: Option<String>) -> Result<Option<String>> {
         let mut state = lock(&self.state);
+        state.claim(self.folder)?;
         let api = finding.case.apis[0];
         let id = finding.case.full_id(api);
         let is_stored = |file: &Path| state.stored.contains(file);
@@ -260,8 +299,6 @@ impl<'a> Findings<'a> {
     }
 
     fn write(&self, file: &Path, Finding { case, fault, .. }: &Finding) -> Result<()> {
-        fs::create_dir_all(self.folder)
-            .with_context(|| format!("cannot create {}", self.folder.display()))?;
         let profile = self.session.profile(case.apis[0]);
         let source = reproducer::of_failure(
             crate::diagnose::subject(self.session, profile, case),
@@ -282,8 +319,7 @@ impl<'a> Findings<'a> {
                 Source::Case(case.clone()),
                 0..1,
             );
-            let faults = vec![Fault { since: 0, rows: vec![0], ..fault }];
-            let report = Report { failed: 1, faults, ..Report::default() };
+            let report = Report::of_fault(fault);
             CaseReport {
                 unconfirmed: stage == Stage::Unconfirmed,
                 ..CaseReport::new(case, job, report)

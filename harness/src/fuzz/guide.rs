@@ -58,8 +58,7 @@ impl Guide {
             time_limit: Some(time.min(LONGEST_START)),
             ..session.job(profile, source, 0..rows)
         };
-        // A fault in these plain calls is for the programs to find.
-        let boundaries = session.run(&job(Source::Boundaries, 1))?.sizes;
+        let boundaries = run(&job(Source::Boundaries, 1))?.sizes;
         lock(&self.learned).entry(profile.api).or_default().boundaries = boundaries;
         let stored = self.corpus.programs(profile.api);
         if !profile.is_instrumented || stored.is_empty() {
@@ -71,7 +70,8 @@ impl Guide {
         let learned = &mut lock(&self.learned);
         let parents = &learned.entry(profile.api).or_default().parents;
         let idle = stored[..report.next as usize].iter().filter(|it| !parents.contains(it));
-        if report.faults.is_empty() {
+        // A program that failed or was cut short has not shown what it can reach.
+        if report.faults.is_empty() && report.obstacles().next().is_none() && !parents.is_empty() {
             idle.for_each(|steps| self.corpus.remove(profile.api, steps));
         }
         Ok(())

@@ -34,7 +34,8 @@ impl InProcess {
         if !port::sanitizer_is_loaded() {
             process::default_fault_handling();
         }
-        let port: &Port = Box::leak(Box::new(Port::load(&spec, None)?));
+        let port: &Port =
+            Box::leak(Box::new(Port::load(&spec, None).map_err(|error| error.to_string())?));
         let options = Options { observe, ..Options::default() };
         Ok(InProcess {
             profiles,

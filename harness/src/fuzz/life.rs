@@ -44,7 +44,7 @@ impl<'a> Life<'a> {
             return Ok(());
         };
         // On a slow device, starting more workers could take all of a short campaign.
-        wait_while(state, stop, || state.progress().programs == 0);
+        wait_while(state, stop, || !state.has_begun());
         if state.time_left().is_none() || stop.load(Relaxed) {
             return Ok(());
         }
@@ -61,7 +61,7 @@ impl<'a> Life<'a> {
         let Some(report) = session.run_watched(&job, &mut watch)? else { return Ok(()) };
         self.record(state.elapsed(), report.pulse);
         state.count(&job, &report);
-        self.ending = report.skipped.keys().next().map(ToString::to_string);
+        self.ending = report.skipped.first().map(|(skip, _)| skip.to_string());
         report.faults.into_iter().next().map_or(Ok(()), |fault| self.look_into(state, fault, stop))
     }
 

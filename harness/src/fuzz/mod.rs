@@ -3,8 +3,10 @@
 mod bookmark;
 mod campaign;
 mod corpus;
+mod delays;
 mod diff;
 mod findings;
+mod folder;
 mod guide;
 mod in_process;
 mod life;

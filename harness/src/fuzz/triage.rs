@@ -1,17 +1,15 @@
 //! Turns a fault in a generated program into a finding: confirmed in a fresh process, and shrunk.
 
 use crate::case::{Case, Stage};
-use crate::diagnose::{Evidence, Trials, rename_handles, rows_needed};
+use crate::diagnose::{self, Evidence, Trials, rename_handles, rows_needed};
 use crate::oracle::{Check, Signature, is_race};
 use crate::program::{self, Call, Constant, Expr, Loop, Op, Operator, Step};
 use crate::supervisor::Session;
-use crate::worker::protocol::{Fault, Job};
+use crate::worker::protocol::{Fault, Job, Source};
 use anyhow::Result;
 use sbconform_cases::{Api, Clause};
+use sbconform_reports::Status;
 use std::time::Duration;
-
-/// What is slow to show gets this long, which is time for a few dozen tries.
-const SLOW_SHRINK_TIME: Duration = Duration::from_secs(8);
 
 /// A case that shows a fault.
 #[derive(Clone)]
@@ -53,8 +51,17 @@ impl Finding {
 pub fn confirm(session: &Session, job: &Job, fault: &Fault) -> Result<Finding> {
     let (api, row, clause) = (job.profile.api, fault.rows[0], fault.breach.signature.clause);
     let trials = Trials::new(session, api, clause);
-    let alone = job.joined(row..row + 1)?;
-    let mut again = trials.shows(&alone, &fault.breach)?;
+    let has_hung =
+        fault.breach.signature.status == Status::Timeout && job.timeout >= session.settings.timeout;
+    let shows = |steps: &[Step]| match has_hung {
+        true => trials.hangs_again(steps, &fault.breach),
+        false => trials.shows(steps, &fault.breach),
+    };
+    let alone = match job.source {
+        Source::Boundaries => last_probe(fault),
+        _ => job.joined(row..row + 1)?,
+    };
+    let mut again = shows(&alone)?;
     let mut unconfirmed = Evidence::new(alone, fault.clone());
     if again.is_none() && fault.since < row {
         let rows =
@@ -62,7 +69,7 @@ pub fn confirm(session: &Session, job: &Job, fault: &Fault) -> Result<Finding> {
         // A race is in its own program. Any other fault that does not come again may have needed all.
         let steps =
             job.joined(rows.unwrap_or(if is_race(clause) { row } else { fault.since }..row + 1))?;
-        again = trials.shows(&steps, &fault.breach)?;
+        again = shows(&steps)?;
         unconfirmed.breach.site += program::sites(&steps) - program::sites(&unconfirmed.steps);
         unconfirmed.steps = steps;
     }
@@ -70,14 +77,20 @@ pub fn confirm(session: &Session, job: &Job, fault: &Fault) -> Result<Finding> {
     Ok(Finding::new(api, again.unwrap_or(unconfirmed), stage))
 }
 
+/// The last calls of the search for boundaries, which has no program.
+fn last_probe(fault: &Fault) -> Vec<Step> {
+    let size = diagnose::last_size(&fault.breach).unwrap_or(1);
+    vec![Step::Loop(
+        Loop::Repeat(program::name("i"), 3.into()),
+        vec![Call::new(Op::Alloc, [size.into()]).into()],
+    )]
+}
+
 /// Shrinks a finding for up to `time`.
 pub fn minimise(session: &Session, finding: &Finding, time: Duration) -> Result<Finding> {
     let (api, clause) = (finding.case.apis[0], finding.fault.breach.signature.clause);
     let whole = Evidence::new(finding.case.steps.clone(), finding.fault.clone());
-    let (trials, time) = (
-        Trials::new(session, api, clause),
-        if whole.slow { time.max(SLOW_SHRINK_TIME) } else { time },
-    );
+    let trials = Trials::new(session, api, clause);
     let mut shrunk = trials.minimise(&whole, time)?.unwrap_or(whole);
     // What breaks the clause of an extension, but fails without it too, has a plainer cause.
     if let Some(plain) = without_extension(&shrunk.steps, clause)

@@ -3,6 +3,7 @@
 use super::{Action, Generator, Style, call, call_on};
 use crate::api::{Family, Rules};
 use crate::program::{Call, Expr, Handle, Op, Operator};
+use sbconform_cases::Clause;
 
 /// A block that is probably live.
 #[derive(Clone)]
@@ -60,7 +61,8 @@ impl<'a> Generator<'a> {
         size: Expr,
         may_fail: bool,
     ) -> Call {
-        let takes_null = Rules::of(self.profile.api).takes_null;
+        let takes_null =
+            Rules::of(self.profile.api).takes_null && !self.profile.waives(Clause::ReallocNull);
         let op = self.choose_op(family, |op| takes_null || !op.takes_block()).unwrap_or(Op::Alloc);
         let subject = op.takes_block().then(|| Handle::named(Handle::NULL));
         Call { place, subject, ..Call::new(op, self.arguments(op, size, may_fail)) }

@@ -96,7 +96,9 @@ impl<'a> Generator<'a> {
         generator.families = generator.some_of(profile.families().filter(usable).collect());
         let ops = generator.some_of(Op::ALL.iter().copied().filter(|op| op.allocates()).collect());
         let pairs = profile.families().flat_map(|family| ops.iter().map(move |op| (family, *op)));
-        generator.ops = pairs.filter(|(family, op)| profile.supports(family, *op)).collect();
+        generator.ops = pairs
+            .filter(|(family, op)| profile.supports(family, *op) && !profile.waives_op(*op))
+            .collect();
         generator.choose_sizes();
         generator
     }

@@ -3,7 +3,7 @@
 use super::calls::Calls;
 use super::check::Check;
 use super::outcome::Topic;
-use super::verdict::{Judged, Verdict, not_applicable, or_skip};
+use super::verdict::{Judged, Need, Verdict, not_applicable};
 use crate::api::Op;
 use crate::api::{Function, KIB, MIB};
 use crate::sys::lock;
@@ -80,10 +80,8 @@ impl<'a> Bytes<'a> {
         let spare = lock(&self.scratch).pop();
         let mut areas = match spare {
             Some(areas) => areas,
-            None => or_skip(
-                "map its buffers",
-                Guarded::new(AREA).and_then(|first| Ok([first, Guarded::new(AREA)?])),
-            )?,
+            None => Need::Memory
+                .met(Guarded::new(AREA).and_then(|first| Ok([first, Guarded::new(AREA)?])))?,
         };
         let result = [false, true]
             .into_iter()

@@ -2,13 +2,15 @@
 
 use super::check::{Check, Victim};
 use super::journal::{Journal, Phase};
-use super::verdict::{Judged, Verdict, not_applicable, or_skip, skip};
+use super::outcome::Ending;
+use super::verdict::{Judged, Need, Verdict, declined, not_applicable};
 use crate::api::{Function, MIB, Profile};
 use crate::port::{Port, Returned};
-use crate::sys::imports::{self, Purpose};
+use crate::skip::{Obstacle, Skip};
+use crate::sys::imports::Purpose;
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
-use crate::sys::{injection, threads, upward, usage};
+use crate::sys::{clocks, injection, threads, upward, usage};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -40,8 +42,7 @@ pub struct Calls<'a> {
     verdict: Arc<Verdict<'a>>,
     watched: OnceLock<Watched>,
     exposed: AtomicBool,
-    is_set_up: AtomicBool,
-    why_unbounded: Option<&'static str>,
+    why_unbounded: Option<Skip>,
 }
 
 /// Lets the system calls that the port makes in its calls fail, until it is dropped.
@@ -67,7 +68,7 @@ impl<'a> Calls<'a> {
             verdict,
             watched: OnceLock::new(),
             exposed: AtomicBool::new(false),
-            is_set_up: AtomicBool::new(false),
+
             why_unbounded: why_unbounded(profile),
         }
     }
@@ -92,7 +93,7 @@ impl<'a> Calls<'a> {
             Some(version) => {
                 not_applicable(format!("Starboard {version} does not ask for {}", function.name()))
             }
-            None => skip(format!("the library does not export {}", function.name())),
+            None => declined(format!("the library does not export {}", function.name())),
         }
     }
 
@@ -138,21 +139,20 @@ impl<'a> Calls<'a> {
 
     /// Runs a call that asks for so many bytes. The worker ends it if it goes on mapping far more.
     pub fn bounded<T>(&self, asked: u64, call: impl FnOnce() -> Judged<T>) -> Judged<T> {
-        if let Some(reason) = self.why_unbounded {
-            return if self.verdict.is_for(AllocBounded) { skip(reason) } else { call() };
+        if let Some(skip) = &self.why_unbounded {
+            return if self.verdict.is_for(AllocBounded) {
+                Err(Ending::Skipped(skip.clone()))
+            } else {
+                call()
+            };
         }
         let allowance = asked.saturating_mul(BOUND.0).saturating_add(BOUND.1);
         let can_show = allowance < self.profile.impossible() && !self.threaded();
-        if !can_show || !self.is_set_up.load(Relaxed) {
+        if !can_show || !self.journal.is_set_up() {
             return call();
         }
         self.verdict.count(AllocBounded);
         self.journal.allowing(allowance, call)
-    }
-
-    /// Takes in that the port has served some bytes. Until then it may be building a pool of any size.
-    pub fn mark_set_up(&self) {
-        self.is_set_up.store(true, Relaxed);
     }
 
     /// Lets so many seconds seem to pass.
@@ -160,7 +160,21 @@ impl<'a> Calls<'a> {
         if !(0..=LONGEST_WAIT).contains(&seconds) || self.threaded() {
             return not_applicable("wait takes up to a minute, and one thread");
         }
-        self.redirect(Purpose::Clock).inspect(|()| imports::advance_clocks(seconds as i32))
+        if !self.profile.reads_clock() {
+            return Ok(());
+        }
+        let moved = match &self.profile.linkage.timer {
+            Some(timer) => Err(format!("it sets timers with {timer}")),
+            None => [Purpose::Deadline, Purpose::Clock]
+                .into_iter()
+                .try_for_each(|purpose| self.redirect(purpose))
+                .map_err(|error| format!("its calls of libc are out of reach ({error})")),
+        };
+        match moved {
+            Ok(()) => clocks::advance(seconds as i32),
+            Err(why) => self.verdict.leave_unchecked(Obstacle::FixedClock(why)),
+        }
+        Ok(())
     }
 
     /// Delays the port's next calls of the functions with which it sets itself up.
@@ -168,7 +182,7 @@ impl<'a> Calls<'a> {
         if self.threaded() {
             return not_applicable("slow_set_up is not for threads");
         }
-        self.redirect(Purpose::SetUp)
+        Need::Memory.met(self.redirect(Purpose::SetUp))
     }
 
     /// Has the port's mappings follow each other upward.
@@ -178,13 +192,15 @@ impl<'a> Calls<'a> {
         } else if !self.profile.maps_through_libc() {
             return not_applicable("it places mappings upward, and the library imports no mmap");
         }
-        self.redirect(Purpose::Mapping).inspect(|()| upward::leave_gaps(period as usize))
+        Need::Memory
+            .met(self.redirect(Purpose::Mapping))
+            .inspect(|()| upward::leave_gaps(period as usize))
     }
 
-    fn redirect(&self, purpose: Purpose) -> Judged {
+    fn redirect(&self, purpose: Purpose) -> std::io::Result<()> {
         self.profile.imports(purpose).try_for_each(|import| {
             self.verdict.taint_process();
-            or_skip("reach the port's calls of libc", import.redirect(self.port.base))
+            import.redirect()
         })
     }
 
@@ -224,18 +240,23 @@ impl<'a> Calls<'a> {
         let now = self.touch(BlockStable, || block.get(victim.offset));
         self.verdict.require(BlockStable, now == *value, || {
             let actual = format!("this call changed {name} from {value:#04x} to {now:#04x}");
-            Check::Intact(*victim).failed("a live block keeps its bytes", actual)
+            Check::Intact(Victim { is_caught_in_the_act: true, ..*victim })
+                .failed("a live block keeps its bytes", actual)
         })
     }
 }
 
 /// Why this port is not watched for a call that goes on mapping memory, if it is not.
-fn why_unbounded(profile: &Profile) -> Option<&'static str> {
+fn why_unbounded(profile: &Profile) -> Option<Skip> {
     if AllocBounded.level(profile.api).is_none() || profile.waives(AllocBounded) {
-        Some("the port is not held to the clause")
+        Some(Skip::NotApplicable("the port is not held to the clause".into()))
     } else if profile.word == 4 {
-        Some("a 32-bit address space is full before a call can be seen to grow")
+        Some(Skip::NotApplicable(
+            "a 32-bit address space is full before a call can be seen to grow".into(),
+        ))
+    } else if usage::emulated() {
+        Some(Obstacle::Unobservable("a call that goes on mapping memory".into()).into())
     } else {
-        usage::emulated().then_some("a few large mappings take as long as a loop under an emulator")
+        (!usage::has_proc()).then(|| Obstacle::NoProc.into())
     }
 }

@@ -119,6 +119,8 @@ pub struct Victim {
     pub serial: u64,
     /// Its place in the block.
     pub offset: usize,
+    /// Whether the breach is at the very call that changed it.
+    pub is_caught_in_the_act: bool,
 }
 
 /// How a cycle showed its leak.

@@ -11,7 +11,7 @@ use super::scenarios::failing::Failing;
 use super::scenarios::level::Level;
 use super::scenarios::{Exhaustion, Source, churn, footprint, holes};
 use super::shared::{Fill, Shared};
-use super::verdict::{Judged, not_applicable, skip};
+use super::verdict::{Judged, declined, not_applicable};
 use super::{exports, files};
 use crate::api::{Context, Family, MIB, Op};
 use crate::program::{self, Call, Expect};
@@ -166,7 +166,7 @@ impl<'a> Dispatcher<'a> {
         match (step.call.op, step.subject) {
             (Op::Free, Target::Null) => blocks.free_null(place).map(Some),
             (Op::Free, Target::Named(_)) if step.mode.in_cycle && !shared.profile.frees() => {
-                skip("the allocator has no free")
+                declined("the allocator has no free")
             }
             (Op::Free, Target::Named(_)) => {
                 block.take().map(|block| blocks.free(block)).transpose()

@@ -9,10 +9,11 @@ use super::outcome::{Ending, Outcome};
 use super::rooms::Rooms;
 use super::scenarios::{boundaries, cycle, threads};
 use super::shared::{Fill, Shared};
-use super::verdict::{Judged, not_applicable};
-use crate::api::{Family, Op, Profile};
+use super::verdict::{Judged, not_applicable, unchecked};
+use crate::api::{Constant, Family, Op, Profile};
 use crate::port::Port;
 use crate::program::{self, Call, Expect, Expr, Handle, Loop, Name, Step};
+use crate::skip::Obstacle;
 use arrayvec::ArrayVec;
 use sbconform_cases::Clause;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -64,8 +65,8 @@ impl<'a> Oracle<'a> {
                 }
                 if ran.is_ok() || is_release {
                     Position { step: index, site, ..Position::START }.enter();
-                    if let Err(Ending::Skipped(reason) | Ending::NotApplicable(reason)) = ran {
-                        self.shared().verdict.leave_unchecked(reason);
+                    if let Err(Ending::Skipped(skip)) = ran {
+                        self.shared().verdict.leave_unchecked(skip);
                     }
                     scope.variables.clear();
                     ran = self.run_step(step, site, &mut scope);
@@ -181,7 +182,12 @@ impl<'a> Oracle<'a> {
 
     #[inline(always)]
     fn evaluate(&self, expr: &Expr, scope: &Scope) -> Judged<i128> {
-        expr.evaluate(self.shared().profile, &scope.variables).or_else(not_applicable)
+        expr.evaluate(self.shared().profile, &scope.variables).or_else(|reason| {
+            match expr.names(Constant::AutoExtend) && self.shared().profile.auto_extend.is_none() {
+                true => unchecked(Obstacle::UnknownAutoExtend),
+                false => not_applicable(reason),
+            }
+        })
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use super::handles::Key;
 use crate::api::{Function, Op};
 use crate::port::Returned;
 use crate::program::Name;
-use crate::sys::injection::SystemCall;
+use crate::sys::injection::{Attempt, SystemCall};
 use crate::sys::pages;
 use arrayvec::ArrayVec;
 use sbconform_cases::Clause;
@@ -100,6 +100,8 @@ pub enum Phase {
     Loading,
     /// A call.
     Call,
+    /// A call that asks for a modest size, and so has no reason to take much memory.
+    ModestCall,
     /// A call that fails by ending the process, and may.
     CallThatMayAbort,
     /// Using memory that the port handed out.
@@ -125,6 +127,18 @@ pub struct Activity {
     pub threaded: bool,
 }
 
+/// All that the journal said at one moment, which the child may since have left behind.
+pub struct Moment {
+    /// What the child was doing.
+    pub activity: Activity,
+    /// The row that it was at.
+    pub row: u64,
+    /// The last system call that was made to fail in it.
+    pub failure: Option<Attempt>,
+    /// The calls of the row that were still kept.
+    pub calls: Vec<Record>,
+}
+
 /// One call of the port.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record {
@@ -148,7 +162,7 @@ pub struct Record {
     pub failure: Option<SystemCall>,
 }
 
-/// How far a long life has come, at its latest `level` step.
+/// How far a child has come. The figures are those of a long life's latest `level` step.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Pulse {
     /// How many such steps there have been.
@@ -159,6 +173,8 @@ pub struct Pulse {
     pub live: u64,
     /// The resident memory of the process.
     pub footprint: u64,
+    /// Whether its current call has stalled. Only the worker knows that.
+    pub is_stalled: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -170,6 +186,7 @@ enum Cursor {
     LastCall,
     Failure,
     Allowance,
+    SetUp,
     Rounds,
     Live,
     Footprint,
@@ -224,6 +241,7 @@ impl Journal {
         self.begin_row(row);
         self.set(Cursor::Failure, 0);
         self.set(Cursor::Allowance, 0);
+        self.set(Cursor::SetUp, 0);
         self.set(Cursor::Rounds, 0);
         self.set(Cursor::Threaded, 0);
         self.enter(Phase::Loading, Clause::ExportsRequired);
@@ -271,6 +289,26 @@ impl Journal {
         Some(self.get(Cursor::Allowance)).filter(|bytes| *bytes > 0)
     }
 
+    /// Takes in that the port has served some bytes.
+    pub(super) fn mark_set_up(&self) {
+        self.set(Cursor::SetUp, 1);
+    }
+
+    /// Whether the port has served some bytes. Until then it may be building a pool of any size.
+    pub fn is_set_up(&self) -> bool {
+        self.get(Cursor::SetUp) != 0
+    }
+
+    /// What the journal says now.
+    pub fn moment(&self) -> Moment {
+        Moment {
+            activity: self.activity(),
+            row: self.row(),
+            failure: self.failure(),
+            calls: self.records(),
+        }
+    }
+
     pub(super) fn start_threads(&self) -> Threaded {
         self.set(Cursor::Threaded, 1);
         Threaded(*self)
@@ -286,7 +324,9 @@ impl Journal {
         let word = self.get(Cursor::Activity);
         let [phase, clause, op, ..] = word.to_le_bytes().map(usize::from);
         Activity {
-            phase: *[Loading, Call, CallThatMayAbort, Touch, Code].get(phase).unwrap_or(&Between),
+            phase: *[Loading, Call, ModestCall, CallThatMayAbort, Touch, Code]
+                .get(phase)
+                .unwrap_or(&Between),
             clause: Clause::from_index(clause).unwrap_or(Clause::BlockStable),
             op: *Op::ALL.get(op).unwrap_or(&Op::Check),
             site: (word >> 32) as u32,
@@ -362,12 +402,13 @@ impl Journal {
             calls,
             live: self.get(Cursor::Live),
             footprint: self.get(Cursor::Footprint),
+            is_stalled: false,
         }
     }
 
     /// Takes in that a system call is made to fail in the current call.
-    pub(super) fn record_failure(&self, call: SystemCall) {
-        self.set(Cursor::Failure, call as u64 + 1);
+    pub(super) fn record_failure(&self, Attempt { call, takes_memory }: Attempt) {
+        self.set(Cursor::Failure, (call as u64 + 1) | u64::from(takes_memory) << 8);
         let is_current = |slot: &&[AtomicU64]| slot[0].load(Relaxed) == self.get(Cursor::LastCall);
         if let Some([_, head, ..]) = self.records.chunks(RECORD_WORDS).find(is_current)
             && failure_of(head.load(Relaxed) >> FAILURE_SHIFT).is_none()
@@ -377,8 +418,9 @@ impl Journal {
     }
 
     /// The last system call that was made to fail in this child.
-    pub fn failure(&self) -> Option<SystemCall> {
-        failure_of(self.get(Cursor::Failure))
+    pub fn failure(&self) -> Option<Attempt> {
+        let word = self.get(Cursor::Failure);
+        Some(Attempt { call: failure_of(word)?, takes_memory: word >> 8 != 0 })
     }
 
     /// The calls of this row that are still kept, oldest first.

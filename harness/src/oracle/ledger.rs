@@ -1,7 +1,8 @@
 //! What has been asked of the port and what it has served, and so what it owes.
 
-use super::verdict::{Judged, Verdict, not_applicable, skip};
+use super::verdict::{Judged, Verdict, not_applicable, unchecked};
 use crate::api::{KIB, MIB, Profile};
+use crate::skip::Obstacle;
 use crate::sys::span::Span;
 use crate::sys::{limits, lock};
 use std::collections::BTreeMap;
@@ -16,9 +17,6 @@ const HEAP_ROUNDING: u64 = 4 * MIB;
 
 /// The most that a port may map at once in order to grow: one of glibc's arenas.
 const LARGEST_STEP: u64 = 64 * MIB;
-
-/// Why a refusal is not held against the port.
-pub const MACHINE_IS_FULL: &str = "the machine gives this process no more memory; raise its limit (ulimit -v, ulimit -d), or lower --max-memory";
 
 /// The heap or the allocator that a request goes to. None is the process as a whole.
 pub type Context = Option<usize>;
@@ -185,7 +183,10 @@ impl<'a> Ledger<'a> {
             self.profile.heap_size.is_some() || (context.is_some() && it.context == context)
         });
         if limited && bytes.saturating_add(alignment) > self.profile.headroom() / 2 {
-            return not_applicable("a single request is above the memory limit");
+            return match bytes.saturating_add(alignment) <= Profile::FULL_HEADROOM / 2 {
+                true => unchecked(Obstacle::MaxMemory),
+                false => not_applicable("a single request is above the memory limit"),
+            };
         }
         let fixed = context.and_then(|heap| pools.get_mut(&heap)).filter(|pool| !pool.extends);
         if bytes >= self.profile.impossible()
@@ -213,7 +214,7 @@ impl<'a> Ledger<'a> {
         if limits::is_ours() || limits::can_map(bytes + LARGEST_STEP) {
             Ok(())
         } else {
-            skip(MACHINE_IS_FULL)
+            unchecked(Obstacle::MachineIsFull)
         }
     }
 
@@ -224,7 +225,7 @@ impl<'a> Ledger<'a> {
         }
         if demand != Demand::Exhausted {
             self.count_refusal();
-            self.verdict.leave_unchecked(reason);
+            self.verdict.leave_declined(reason);
         }
     }
 

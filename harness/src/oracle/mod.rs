@@ -33,18 +33,14 @@ pub use check::{Check, FileCheck, Growth, Victim};
 pub use executor::{MOST_ROUNDS, Oracle};
 pub use handles::Key;
 pub use heaps::UNWRITTEN;
-pub use journal::{Activity, Journal, Phase, Pulse, Record};
-pub use ledger::MACHINE_IS_FULL;
+pub use journal::{Activity, Journal, Moment, Phase, Pulse, Record};
 pub use options::Options;
-pub use outcome::{
-    Breach, Choice, Ending, Observation, Outcome, Reason, Signature, Topic, is_race,
-};
+pub use outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, Topic, is_race};
 pub use pages::posix::UNANSWERED;
 pub use pages::{MOST_REGIONS, mapping_name};
 pub use scenarios::churn::BURST;
-pub use scenarios::cycle::GAVE_UP_SLOWING;
+
 pub use scenarios::footprint::{RESERVED_PIECE, WEIGHINGS, weighed_blocks};
 pub use scenarios::holes::Layout;
 pub use scenarios::threads::{CROWD, MOST_THREADS};
 pub use scenarios::{MOST_TAKEN, TAKEN, ballast};
-pub use verdict::waived;

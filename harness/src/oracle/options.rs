@@ -16,6 +16,8 @@ pub struct Options {
     pub skip_release: bool,
     /// Give up on a cycle whose rounds keep getting slower, in place of waiting for its verdict.
     pub skip_slowing_cycles: bool,
+    /// Go on with a cycle while it fills a table of a fixed size, in case the port then runs out.
+    pub fill_tables: bool,
     /// How much a cache may hold back, in place of the profile's figure. Less is quicker, and
     /// proves nothing.
     pub quarantine: Option<u64>,

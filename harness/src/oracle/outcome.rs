@@ -3,12 +3,13 @@
 use super::check::Check;
 use super::journal::Record;
 use crate::api::Op;
+use crate::skip::Skip;
 use crate::sys::coverage::Feature;
 use crate::sys::frames::Frame;
 use sbconform_cases::Clause;
 use sbconform_reports::Status;
 use serde::{Deserialize, Serialize};
-use std::borrow::Cow;
+
 use std::collections::BTreeSet;
 
 /// A call that broke a clause.
@@ -54,9 +55,6 @@ pub struct Choice {
     pub call: Option<String>,
 }
 
-/// Why something was not checked.
-pub type Reason = Cow<'static, str>;
-
 /// How a program ended.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Ending {
@@ -65,10 +63,22 @@ pub enum Ending {
     Finished,
     /// The port cannot be trusted after this breach, so the program stopped.
     Broken(Box<Breach>),
-    /// It could not be checked on this port or this machine.
-    Skipped(Reason),
-    /// It makes no sense here, as a 64-bit size on a 32-bit target makes none.
-    NotApplicable(Reason),
+    /// It gave no answer, through no fault that it met.
+    Skipped(Skip),
+}
+
+impl Ending {
+    /// The one that must not be lost: a breach, or else the greater skip. Of two alike, the first.
+    pub fn or_worse(self, other: Ending) -> Ending {
+        let weight = |ending: &Ending| match ending {
+            Ending::Finished => 0,
+            Ending::Skipped(Skip::NotApplicable(_)) => 1,
+            Ending::Skipped(Skip::Declined(_)) => 2,
+            Ending::Skipped(Skip::Unchecked(_)) => 3,
+            Ending::Broken(_) => 4,
+        };
+        if weight(&other) > weight(&self) { other } else { self }
+    }
 }
 
 /// Behaviour that the contract leaves open, and that an application may come to depend on.
@@ -126,6 +136,8 @@ pub struct Outcome {
     pub threaded: bool,
     /// Its breach took long to show, and the case's other rows would too.
     pub slow_to_fail: bool,
+    /// By how many bytes a block a table of a fixed size was still filling when its cycle ended.
+    pub table_growth: u64,
 }
 
 /// Whether a breach of `clause` comes and goes with the timing of threads.

@@ -3,7 +3,7 @@
 use super::calls::Calls;
 use super::check::Check;
 use super::journal::Position;
-use super::verdict::{Judged, Verdict, not_applicable, or_skip};
+use super::verdict::{Judged, Need, Verdict, not_applicable};
 use crate::api::{Function, KIB, MIB};
 use crate::sys::pages::Guarded;
 use crate::sys::threads;
@@ -69,14 +69,14 @@ impl<'a> Stack<'a> {
             return not_applicable("a thread takes a stack of 256 KiB to 64 MiB");
         }
         self.verdict.needs(sbconform_cases::Clause::ThreadsSafe)?;
-        let mut stack = or_skip("map a stack", Guarded::new(size as usize))?;
+        let mut stack = Need::Memory.met(Guarded::new(size as usize))?;
         let (given, position) = (stack.range(), Position::current());
         let mut result = Ok(());
         let mut check = || {
             position.enter();
             result = self.check_against(&given);
         };
-        or_skip("start a thread", threads::run_on_stack(&mut stack, &mut check))?;
+        Need::Thread.met(threads::run_on_stack(&mut stack, &mut check))?;
         result
     }
 

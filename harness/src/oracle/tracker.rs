@@ -2,7 +2,7 @@
 
 use super::calls::Calls;
 use super::check::Check;
-use super::verdict::{Judged, Verdict, not_applicable, skip};
+use super::verdict::{Judged, Verdict, declined, not_applicable};
 use crate::api::{Family, Function};
 use crate::sys::span::Span;
 use arrayvec::ArrayVec;
@@ -102,7 +102,7 @@ impl<'a> Tracker<'a> {
         HEARD.with_borrow_mut(|heard| heard.clear());
         self.listening.store(on && accepted, Relaxed);
         if on && !accepted {
-            return skip("tracking is compiled out: SbMemorySetReporter gives false");
+            return declined("tracking is compiled out: SbMemorySetReporter gives false");
         }
         Ok(())
     }

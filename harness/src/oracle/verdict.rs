@@ -2,36 +2,61 @@
 
 use super::check::Complaint;
 use super::journal::{Journal, Position};
-use super::outcome::{Breach, Choice, Ending, Observation, Outcome, Reason, Signature, Topic};
+use super::outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, Topic};
 use crate::api::Profile;
-use crate::sys::lock;
+use crate::skip::{Obstacle, Reason, Skip};
+use crate::sys::{limits, lock};
 use sbconform_cases::Clause::{self, *};
 use sbconform_cases::Level;
 use sbconform_reports::Status;
+use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
 /// The result of a check that may end the program.
 pub type Judged<T = ()> = Result<T, Ending>;
 
-/// Ends a program that cannot be checked on this port or this machine.
-pub fn skip<T>(reason: impl Into<Reason>) -> Judged<T> {
-    Err(Ending::Skipped(reason.into()))
+/// Ends a program that applies, and cannot be checked.
+pub fn unchecked<T>(obstacle: Obstacle) -> Judged<T> {
+    Err(Ending::Skipped(obstacle.into()))
+}
+
+/// Ends a program whose request the port has declined, as its contract allows.
+pub fn declined<T>(reason: impl Into<Reason>) -> Judged<T> {
+    Err(Ending::Skipped(Skip::Declined(reason.into())))
 }
 
 /// Ends a program that the contract does not define here.
 pub fn not_applicable<T>(reason: impl Into<Reason>) -> Judged<T> {
-    Err(Ending::NotApplicable(reason.into()))
+    Err(Ending::Skipped(Skip::NotApplicable(reason.into())))
 }
 
-/// Why something that relies on a waived clause is not tried.
-pub fn waived(clause: Clause) -> String {
-    format!("it depends on {clause}, which is waived")
+/// What the harness asks of the machine for itself.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Memory,
+    /// A file in `/proc`.
+    Proc,
+    /// A thread or a process.
+    Thread,
+    /// A file of its own.
+    File,
 }
 
-/// Turns a failure of the harness's own into a skip.
-pub fn or_skip<T>(what: &str, result: std::io::Result<T>) -> Judged<T> {
-    result.or_else(|error| skip(format!("the harness could not {what}: {error}")))
+impl Need {
+    /// Ends the program if the machine has refused it.
+    pub fn met<T>(self, result: io::Result<T>) -> Judged<T> {
+        result.or_else(|error| match (self, error.raw_os_error()) {
+            (_, Some(libc::EMFILE | libc::ENFILE)) => unchecked(Obstacle::NoDescriptors),
+            (Need::Memory | Need::Thread, _) if limits::is_ours() => {
+                not_applicable("the step needs memory to spare")
+            }
+            (Need::Memory, _) | (_, Some(libc::ENOMEM)) => unchecked(Obstacle::MachineIsFull),
+            (Need::Proc, _) => unchecked(Obstacle::NoProc),
+            (Need::Thread, _) => unchecked(Obstacle::NoThreads),
+            (Need::File, _) => unchecked(Obstacle::NoFile(error.to_string())),
+        })
+    }
 }
 
 /// A clause or none, which threads read without a lock.
@@ -78,10 +103,10 @@ impl<'a> Verdict<'a> {
         let mut outcome = std::mem::take(&mut *self.outcome());
         let missed_focus = focus.is_some() && checks_of_focus() == checks_before;
         if let Err(ending) = ran {
-            outcome.ending = ending;
+            outcome.ending = outcome.ending.or_worse(ending);
         } else if outcome.ending == Ending::Finished && missed_focus {
             let reason = "its steps do not reach the clause on this port";
-            outcome.ending = Ending::NotApplicable(reason.into());
+            outcome.ending = Ending::Skipped(Skip::NotApplicable(reason.into()));
         }
         outcome
     }
@@ -91,7 +116,7 @@ impl<'a> Verdict<'a> {
         let ending = self.outcome().ending.clone();
         let result = work();
         self.outcome().ending = ending;
-        if let Err(Ending::Skipped(_) | Ending::NotApplicable(_)) = result {
+        if let Err(Ending::Skipped(_)) = result {
             self.taint_process();
             return Ok(());
         }
@@ -188,12 +213,16 @@ impl<'a> Verdict<'a> {
         }
         self.taint_process();
         self.needs(clause)?;
-        skip(format!("it depends on {clause}, which the port does not keep"))
+        unchecked(Obstacle::Breaks(clause))
     }
 
     /// Ends a program that would rely on `clause`, if that is waived.
     pub fn needs(&self, clause: Clause) -> Judged {
-        if self.profile.waives(clause) { skip(waived(clause)) } else { Ok(()) }
+        if self.profile.waives(clause) {
+            Err(Ending::Skipped(Skip::waived(clause)))
+        } else {
+            Ok(())
+        }
     }
 
     /// Checks something that the program can go on without.
@@ -230,11 +259,14 @@ impl<'a> Verdict<'a> {
     }
 
     /// Lets the program go on, but not pass: a part of it could not be checked.
-    pub fn leave_unchecked(&self, reason: impl Into<Reason>) {
-        let mut outcome = self.outcome();
-        if outcome.ending == Ending::Finished {
-            outcome.ending = Ending::Skipped(reason.into());
-        }
+    pub fn leave_unchecked(&self, skip: impl Into<Skip>) {
+        let ending = &mut self.outcome().ending;
+        *ending = std::mem::take(ending).or_worse(Ending::Skipped(skip.into()));
+    }
+
+    /// The same where the port has declined a part, as its contract allows.
+    pub fn leave_declined(&self, reason: impl Into<Reason>) {
+        self.leave_unchecked(Skip::Declined(reason.into()));
     }
 
     /// Records a choice that `clause` leaves to the port, if the program is written for it.
@@ -278,6 +310,11 @@ impl<'a> Verdict<'a> {
     /// Says that the breach came while several threads were calling.
     pub fn broke_among_threads(&self) {
         self.outcome().threaded = true;
+    }
+
+    /// Says that a cycle was still filling a table, by so many bytes a block.
+    pub fn fills_table(&self, growth: u64) {
+        self.outcome().table_growth = growth;
     }
 
     /// Says that the breach took long to show.

@@ -1,11 +1,10 @@
 //! Looks at a library's file before it is loaded, because the loader's own messages mislead.
 
 use crate::api::{Family, Function, Op};
-use crate::sys::imports::Import;
+
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
 use object::{
-    Architecture, Endianness, FileKind, Object, ObjectKind, ObjectSection, ObjectSymbol,
-    ObjectSymbolTable, RelocationTarget, elf,
+    Architecture, Endianness, FileKind, Object, ObjectKind, ObjectSection, ObjectSymbol, elf,
 };
 use sbconform_cases::Api;
 use sha2::{Digest, Sha256};
@@ -35,8 +34,7 @@ pub struct Facts {
     pub imports: BTreeSet<String>,
     /// Whether it was built with `--coverage` or `-fprofile-instr-generate`.
     pub writes_coverage: bool,
-    /// Its references to functions of libc's that can be taken over.
-    pub redirectable: Vec<Import>,
+
     /// Whether it holds any of Starboard's memory functions, exported or not.
     pub holds_starboard: bool,
     /// What the names of its exported memory functions begin with, if it has any.
@@ -194,18 +192,14 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
     let is_starboards = |name: &str| {
         Function::of(Function::SbFree.api()).any(|function| name.contains(function.name()))
     };
-    let import = |(slot, relocation): (u64, object::Relocation)| {
-        let RelocationTarget::Symbol(index) = relocation.target() else { return None };
-        let symbol = file.dynamic_symbol_table()?.symbol_by_index(index).ok()?;
-        Import::new(symbol.name().ok().filter(|_| symbol.is_undefined())?, slot)
-    };
+
     Ok(Facts {
         writes_coverage: file.section_by_name("__llvm_prf_cnts").is_some()
             || file
                 .section_by_name(".rodata")
                 .and_then(|it| it.data().ok())
                 .is_some_and(|it| it.windows(6).any(|it| it == b".gcda\0")),
-        redirectable: file.dynamic_relocations().into_iter().flatten().filter_map(import).collect(),
+
         prefix: prefix(&exports),
         exports,
         imports: names(false),
@@ -261,7 +255,8 @@ fn check_architecture(architecture: Architecture, flags: u32) -> Result<(), Stri
     ))
 }
 
-fn hex(bytes: &[u8]) -> String {
+/// Bytes as lower-case hex digits.
+pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().fold(String::new(), |mut text, byte| {
         let _ = write!(text, "{byte:02x}");
         text

@@ -2,6 +2,7 @@
 
 use super::{PortSpec, file_of};
 use crate::api::{Function, starboard, takes_wide_offset};
+use crate::sys::libraries;
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
 use sbconform_cases::Api;
 use serde::{Deserialize, Serialize};
@@ -27,6 +28,32 @@ pub struct Constants {
     pub posix_version: Option<u32>,
 }
 
+/// Why a port could not be loaded, in words for the user.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum LoadError {
+    /// The loader refused it, which it may not do in another kind of process.
+    Loader(String),
+    /// Its constructor ended the process, which it may not do as the process's own malloc.
+    Constructor(String),
+    /// Anything else.
+    Other(String),
+}
+
+impl From<String> for LoadError {
+    fn from(problem: String) -> LoadError {
+        LoadError::Other(problem)
+    }
+}
+
+impl std::fmt::Display for LoadError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (Self::Loader(text) | Self::Constructor(text) | Self::Other(text)) = self;
+        f.write_str(text)
+    }
+}
+
+impl Error for LoadError {}
+
 /// Gives the address of a symbol.
 type Finder<'a> = &'a dyn Fn(&str) -> Option<usize>;
 
@@ -45,12 +72,14 @@ pub struct Port {
     pub file: Option<PathBuf>,
     /// The address that it was loaded at.
     pub base: usize,
+    /// Its handle, and those of the libraries that `--preload` names.
+    handles: Vec<ManuallyDrop<Library>>,
 }
 
 impl Port {
     /// Loads the port, which runs its constructors and its init function. An error is for the user.
     /// Each missing symbol is slow to look up, so `only` leaves out the functions of other APIs.
-    pub fn load(spec: &PortSpec, only: Option<Api>) -> Result<Port, String> {
+    pub fn load(spec: &PortSpec, only: Option<Api>) -> Result<Port, LoadError> {
         let Some(name) = &spec.library else {
             let version =
                 spec.starboard_version.unwrap_or(sbconform_reference::DEFAULT_STARBOARD_VERSION);
@@ -70,9 +99,8 @@ impl Port {
             };
             return Ok(Self::resolve(spec, only, &find, &|_| None));
         };
-        for preload in &spec.preload {
-            open(preload, RTLD_GLOBAL)?;
-        }
+        let preloads = spec.preload.iter().map(|preload| open(preload, RTLD_GLOBAL));
+        let mut handles = preloads.collect::<Result<Vec<_>, _>>()?;
         // Without DEEPBIND the port's calls to its own malloc reach libc's. Sanitizers refuse it.
         let library =
             open(name, if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND })?;
@@ -112,7 +140,22 @@ impl Port {
         }
         let libc = open("libc.so.6".as_ref(), libc::RTLD_NOLOAD).ok();
         let port = Self::resolve(spec, only, &find, &|name| self::find(libc.as_ref()?, name));
-        Ok(Port { file, base: base.unwrap_or(0), ..port })
+        handles.push(library);
+        Ok(Port { file, base: base.unwrap_or(0), handles, ..port })
+    }
+
+    /// The files of the port, of its preloads, and of what was loaded after the first of them.
+    pub(super) fn files(&self) -> Vec<PathBuf> {
+        let own: Vec<_> =
+            self.handles.iter().filter_map(file_behind).map(|(file, _)| file).collect();
+        let all = libraries::loaded().into_iter().map(|library| library.file);
+        all.skip_while(|file| !own.contains(file)).collect()
+    }
+
+    /// Whether the loader would find a symbol for the port.
+    pub(super) fn can_bind(&self, name: &str) -> bool {
+        let process = ManuallyDrop::new(Library::this());
+        self.handles.iter().chain([&process]).any(|library| find(library, name).is_some())
     }
 
     fn resolve(spec: &PortSpec, only: Option<Api>, find: Finder, find_in_libc: Finder) -> Port {
@@ -162,7 +205,16 @@ impl Port {
         let mmap = exports.get(&Function::Mmap);
         let has_wide_offset =
             mmap.is_some_and(|symbol| takes_wide_offset(symbol, size_of::<usize>() as u64));
-        Port { addresses, exports, from_libc, constants, has_wide_offset, file: None, base: 0 }
+        Port {
+            addresses,
+            exports,
+            from_libc,
+            constants,
+            has_wide_offset,
+            file: None,
+            base: 0,
+            handles: Vec::new(),
+        }
     }
 }
 
@@ -173,7 +225,7 @@ pub fn sanitizer_is_loaded() -> bool {
 }
 
 /// Binds lazily: a library made of just Cobalt's memory sources leaves its logging undefined.
-fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, String> {
+fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, LoadError> {
     let file = file_of(name);
     // SAFETY: running the library's constructors is the purpose, in a process that may be lost.
     let opened = unsafe {
@@ -181,7 +233,7 @@ fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, String> {
     };
     opened.map(ManuallyDrop::new).map_err(|error| {
         let cause = error.source().map_or(error.to_string(), ToString::to_string);
-        format!("cannot load {}: {}", name.display(), explain(name, &cause))
+        LoadError::Loader(format!("cannot load {}: {}", name.display(), explain(name, &cause)))
     })
 }
 

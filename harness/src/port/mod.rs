@@ -2,11 +2,13 @@
 
 mod call;
 pub mod elf;
+mod linkage;
 mod load;
 mod spec;
 
 pub use call::Returned;
-pub use load::{Constants, Port, sanitizer_is_loaded};
+
+pub use load::{Constants, LoadError, Port, sanitizer_is_loaded};
 pub use spec::{Load, PortSpec, check_alignment, check_heap_size, clauses_of_waiver};
 
 use std::ffi::OsStr;

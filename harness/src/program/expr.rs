@@ -160,6 +160,15 @@ impl Expr {
         }
     }
 
+    /// Whether it names this constant.
+    pub fn names(&self, constant: Constant) -> bool {
+        match self {
+            Expr::Constant(own) => *own == constant,
+            Expr::Binary(_, sides) => sides.0.names(constant) || sides.1.names(constant),
+            Expr::Number(_) | Expr::Variable(_) => false,
+        }
+    }
+
     /// Calls `visit` on each variable, as the expression that it may replace.
     pub fn visit_variables(&mut self, visit: &mut impl FnMut(Name, &mut Expr)) {
         match self {

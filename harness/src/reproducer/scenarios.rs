@@ -168,14 +168,14 @@ fn serves_again(writer: &mut Writer, times: u64, served: &str) -> String {
 /// Delays the port's calls of those functions that the checked one set itself up with.
 pub fn slow_set_up(writer: &mut Writer) -> Lines {
     for import in writer.profile.imports(Purpose::SetUp) {
-        writer.declare(format!("LATE({})", import.symbol()));
+        writer.declare(format!("LATE({})", import.symbol));
     }
     redirect(writer, Purpose::SetUp, "late")
 }
 
 /// Points the port's imports of one purpose at the functions whose names have `prefix` before theirs.
 pub fn redirect(writer: &Writer, purpose: Purpose, prefix: &str) -> Lines {
-    let symbols: BTreeSet<_> = writer.profile.imports(purpose).map(|it| it.symbol()).collect();
+    let symbols: BTreeSet<_> = writer.profile.imports(purpose).map(|it| &it.symbol).collect();
     let own = writer.profile.exports.values().next().map_or("", String::as_str);
     symbols.iter().map(|it| format!("redirect(\"{own}\", \"{it}\", {prefix}_{it});")).collect()
 }

@@ -2,9 +2,11 @@
 
 use super::Settings;
 use crate::oracle::Pulse;
+use crate::skip::Obstacle;
 use crate::sys::program::Program;
+use crate::sys::strays;
 use crate::worker::protocol::{
-    GREETING, Job, KILLED, Opening, Reply, Report, Request, Survey, VERSION, send,
+    GREETING, Job, Opening, Reply, Report, Request, Survey, VERSION, send,
 };
 use crate::worker::{self, MARKER};
 use anyhow::{Context, Result, anyhow, bail};
@@ -19,7 +21,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
-/// A worker speaks every second. One that is silent for this long is lost.
+/// A worker speaks every second. One that is silent for this long is lost, whatever else is printed.
 const SILENCE: Duration = Duration::from_secs(30);
 const POLL: Duration = Duration::from_millis(50);
 const LONGEST_LINE: u64 = 256 << 20;
@@ -103,9 +105,9 @@ impl Link {
     }
 
     fn agree_on_version(&mut self, advice: &str) -> Result<()> {
-        let mut printed = String::new();
+        let (mut printed, mut patience) = (String::new(), SILENCE);
         for _ in 0..MOST_OTHER_LINES {
-            match self.line() {
+            match self.line(&mut patience) {
                 Err(error) if error.is::<Interrupted>() => return Err(error),
                 Err(_) => break,
                 Ok(line) => match line.split_once(GREETING) {
@@ -121,9 +123,12 @@ impl Link {
         bail!("no worker answered{printed}{advice}")
     }
 
-    fn line(&mut self) -> Result<String> {
-        for _ in 0..SILENCE.as_millis() / POLL.as_millis() {
+    /// The next line. The wait comes out of `patience`, but for time in which this process was suspended.
+    fn line(&mut self, patience: &mut Duration) -> Result<String> {
+        while !patience.is_zero() {
+            let began = Instant::now();
             let received = self.lines.recv_timeout(POLL);
+            *patience = patience.saturating_sub(began.elapsed().min(POLL));
             match received {
                 _ if self.interrupted.load(Relaxed) => return Err(Interrupted.into()),
                 Ok(line) => return Ok(line),
@@ -143,7 +148,9 @@ impl Link {
             status.signal() == Some(SIGKILL) || status.code() == Some(128 + SIGKILL)
         };
         match self.process.try_wait() {
-            Ok(Some(status)) if is_kill(status) => anyhow!("the worker was lost: {KILLED}"),
+            Ok(Some(status)) if is_kill(status) => {
+                anyhow!("the worker was lost: {}", Obstacle::Killed)
+            }
             _ => anyhow!("the connection to the worker was dropped"),
         }
     }
@@ -168,8 +175,9 @@ impl Link {
 
     /// The next reply. A terminal mixes the runner's standard error in, which goes on to ours.
     fn reply(&mut self) -> Result<Reply> {
+        let mut patience = SILENCE;
         for _ in 0..MOST_OTHER_LINES {
-            let line = self.line()?;
+            let line = self.line(&mut patience)?;
             match serde_json::from_str(&line) {
                 Ok(reply) => return Ok(reply),
                 // The echo of a request, or a damaged reply.
@@ -202,7 +210,8 @@ fn out_of_turn() -> anyhow::Error {
 }
 
 impl Drop for Link {
-    /// A worker that gets an empty line kills its child and exits. One that does not is killed.
+    /// A worker that gets an empty line kills its child and exits. A runner that does not is
+    /// killed, with all that it has started.
     fn drop(&mut self) {
         let _ = self.process.stdin.take().map(|mut input| input.write_all(b"\n"));
         let asked = Instant::now();
@@ -211,7 +220,9 @@ impl Drop for Link {
         {
             thread::sleep(Duration::from_millis(1));
         }
-        let _ = self.process.kill();
+        if matches!(self.process.try_wait(), Ok(None)) {
+            strays::kill_tree(self.process.id().cast_signed());
+        }
         let _ = self.process.wait();
     }
 }

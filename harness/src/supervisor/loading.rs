@@ -3,10 +3,9 @@
 
 use super::Settings;
 use super::link::{Interrupted, Link};
-use crate::port::{Load, PortSpec};
+use crate::port::{Load, LoadError, PortSpec};
 use crate::worker::protocol::{Environment, Opening, Survey};
 use anyhow::Result;
-use std::time::Instant;
 
 /// A port that a worker has loaded and surveyed.
 pub struct Loaded {
@@ -29,17 +28,12 @@ pub fn load(spec: &PortSpec, settings: &Settings) -> Result<Loaded> {
     if spec.load == Some(Load::Preload) {
         return attempt(Environment::Preloaded)?;
     }
-    let mut started = Instant::now();
     let mut opened = attempt(Environment::Plain)?;
-    if opened.as_ref().is_err_and(|error| error.to_string().contains("static TLS")) {
-        started = Instant::now();
+    // The loader gives no code for a lack of static TLS, so any refusal is tried again with more.
+    if matches!(load_error(&opened), Some(LoadError::Loader(_))) {
         opened = attempt(Environment::StaticTls)?;
     }
-    // A constructor that hangs is not waited for twice.
-    let why = why_preload(&opened).filter(|_| {
-        spec.load.is_none() && (opened.is_ok() || started.elapsed() < settings.timeout)
-    });
-    let Some(why) = why else { return opened };
+    let Some(why) = why_preload(&opened).filter(|_| spec.load.is_none()) else { return opened };
     let (loaded, warning) = match attempt(Environment::Preloaded).and_then(|loaded| loaded) {
         Err(error) if error.is::<Interrupted>() => return Err(error),
         Ok(loaded) => (
@@ -58,11 +52,15 @@ pub fn load(spec: &PortSpec, settings: &Settings) -> Result<Loaded> {
     Ok(loaded)
 }
 
+fn load_error(opened: &Result<Loaded>) -> Option<&LoadError> {
+    opened.as_ref().err()?.downcast_ref()
+}
+
 fn why_preload(opened: &Result<Loaded>) -> Option<String> {
-    match opened {
-        Ok(loaded) => loaded.survey.why_preload.clone(),
-        Err(error) => {
-            error.to_string().starts_with("cannot load").then(|| "dlopen cannot load it".into())
+    match load_error(opened) {
+        Some(LoadError::Loader(_) | LoadError::Constructor(_)) => {
+            Some("dlopen cannot load it".into())
         }
+        Some(LoadError::Other(_)) | None => opened.as_ref().ok()?.survey.why_preload.clone(),
     }
 }

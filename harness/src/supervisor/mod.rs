@@ -14,15 +14,14 @@ use crate::api::Profile;
 use crate::case::Case;
 use crate::oracle;
 use crate::port::PortSpec;
+use crate::skip::Obstacle;
 use crate::sys::lock;
-use crate::worker::protocol::{
-    Environment, Job, KILLED, Opening, PANICKED, Report, Source, Survey, UNDEFINED,
-};
+use crate::worker::protocol::{Environment, Job, Opening, Report, Source, Survey};
 use anyhow::Result;
 use link::{Link, Watch};
 use sbconform_cases::{Api, Clause, Level};
-use sbconform_reports::{ClauseInfo, Kind, Options, Run, SCHEMA, Status};
-use std::collections::BTreeSet;
+use sbconform_reports::{ClauseInfo, Kind, Options, Run, SCHEMA, SkipKind, Skipped, Status};
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -42,6 +41,11 @@ pub struct Settings {
     pub seed: u64,
     /// Whether a breach of a `should` clause fails.
     pub strict: bool,
+    /// Whether a run gives no verdict in place of a pass that the machine or an undefined symbol made partial.
+    pub complete: bool,
+    /// Whether a baseline is read or written, so that a failure does not settle the verdict.
+    #[doc(hidden)]
+    pub has_baseline: bool,
     /// The port with its debug information, on this machine, where the one that runs is stripped.
     pub symbols: Option<std::path::PathBuf>,
     /// Set this to end the work early.
@@ -56,6 +60,8 @@ impl Default for Settings {
             timeout: Duration::from_secs(5),
             seed: 0,
             strict: false,
+            complete: false,
+            has_baseline: false,
             symbols: None,
             interrupted: Arc::default(),
         }
@@ -68,8 +74,7 @@ pub struct Session {
     pub(crate) settings: Settings,
     pub(crate) survey: Survey,
     opening: Opening,
-    /// What kept rows from being checked, and is no part of the port.
-    obstacles: Mutex<BTreeSet<String>>,
+
     began: (SystemTime, Instant),
     idle: Mutex<Vec<Link>>,
     /// The first panic in a child.
@@ -85,7 +90,7 @@ impl Session {
         Ok(Session {
             spec,
             opening,
-            obstacles: Mutex::default(),
+
             settings,
             survey,
             began,
@@ -168,16 +173,24 @@ impl Session {
         let mut link = idle.map_or_else(|| Link::open(&self.opening, &self.settings), Ok)?;
         let Some(report) = link.run(job, watch)? else { return Ok(None) };
         lock(&self.idle).push(link);
-        if let Some(reason) = report.skipped.keys().find(|reason| reason.starts_with(PANICKED)) {
-            self.panic.get_or_init(|| reason.to_string());
+        if let Some(panic) = report.obstacles().find(|it| matches!(it, Obstacle::Panicked(_))) {
+            self.panic.get_or_init(|| panic.to_string());
         }
-        lock(&self.obstacles).extend(report.skipped.keys().filter_map(|reason| obstacle(reason)));
         Ok(Some(report))
     }
 
     /// Whether the port is in LD_PRELOAD.
     pub(crate) fn is_preloaded(&self) -> bool {
         self.opening.environment == Environment::Preloaded
+    }
+
+    /// How the port gets into its processes.
+    fn loading(&self) -> &'static str {
+        match self.opening.environment {
+            _ if self.spec.library.is_none() => "built in",
+            Environment::Plain | Environment::StaticTls => "dlopen",
+            Environment::Preloaded => "LD_PRELOAD",
+        }
     }
 
     /// A panic beside the port rules out a pass. It does not undo a violation, its likely cause.
@@ -232,8 +245,11 @@ impl Session {
     pub(crate) fn empty_run(&self, kind: Kind, selection: &Selection) -> Run {
         let clauses = self.profiles().iter().flat_map(|profile| {
             Clause::all().filter(|it| profile.has_clause(*it)).filter_map(|clause| {
-                let (id, topic, text) =
-                    (clause.id().into(), clause.topic().into(), clause.text().into());
+                let (id, topic, text) = (
+                    clause.id().into(),
+                    clause.topic().into(),
+                    clause.text_for(profile.api).into(),
+                );
                 Some(ClauseInfo {
                     api: profile.api,
                     id,
@@ -259,7 +275,10 @@ impl Session {
             },
             warnings: self.survey.warnings.clone(),
             waivers: self.spec.waivers.clone(),
-            obstacles: lock(&self.obstacles).iter().cloned().collect(),
+            libc: Some(self.survey.libc.clone()),
+            loading: Some(self.loading().into()),
+            must_be_complete: self.settings.complete,
+            skips: self.survey.unasked.iter().map(unasked).collect(),
             clauses: clauses.collect(),
             notes: self.survey.notes.clone(),
             ..blank_run(kind, self.began.0)
@@ -278,18 +297,13 @@ pub(crate) fn blank_run(kind: Kind, started: SystemTime) -> Run {
     }
 }
 
-/// The few words for a headline, where the reason for a skip lies in the set-up or the machine.
-fn obstacle(reason: &str) -> Option<String> {
-    match reason {
-        KILLED => Some("a process was killed from outside".into()),
-        oracle::MACHINE_IS_FULL => Some("the machine ran out of memory".into()),
-        _ => {
-            let symbol = reason
-                .strip_suffix(UNDEFINED)?
-                .trim_end_matches([',', ' '])
-                .rsplit("called ")
-                .next()?;
-            Some(format!("{symbol} is undefined"))
-        }
+fn unasked(api: &Api) -> Skipped {
+    Skipped {
+        case: api.id().into(),
+        kind: SkipKind::NotApplicable,
+        reason: format!(
+            "the library has this API too; give --api {api}, or --starboard-version 16 or later"
+        ),
+        rows: 0,
     }
 }

@@ -46,6 +46,10 @@ impl Session {
         let library = spec.library.as_ref().map_or("--reference".into(), quote);
         let exact = format!("--exact {}", case.full_id(profile.api));
         let mut words = vec![match (&case.file, kind) {
+            // Every command begins with the survey, so the quickest case shows its failure too.
+            (None, _) if self.survey.mishaps.iter().any(|it| it.case.id == case.id) => {
+                format!("sbconform {library} --exact {}/exports/required", profile.api)
+            }
             (None, _) => format!("sbconform {library} {exact}"),
             (Some(file), Kind::Check) => {
                 let folder = quote(file.parent().unwrap_or(file));

@@ -1,6 +1,7 @@
 //! Runs work in the key destructors of an ending thread.
 
 use std::ffi::c_void;
+use std::sync::mpsc;
 use std::{io, thread};
 
 /// How many rounds of destructors POSIX promises.
@@ -9,6 +10,8 @@ pub const ROUNDS: u64 = 4;
 struct Ending<'a> {
     key: libc::pthread_key_t,
     round: u64,
+    /// It is dropped after the last round.
+    working: Option<mpsc::Sender<()>>,
     work: &'a mut (dyn FnMut(u64) -> bool + Send),
 }
 
@@ -23,12 +26,15 @@ pub fn run_on_ending_thread(
         unsafe {
             let ending = &mut *pointer.cast::<Ending>();
             ending.round += 1;
-            if (ending.work)(ending.round - 1) {
-                libc::pthread_setspecific(ending.key, pointer);
+            if !(ending.work)(ending.round - 1)
+                || libc::pthread_setspecific(ending.key, pointer) != 0
+            {
+                ending.working = None;
             }
         }
     }
-    let mut ending = Ending { key: 0, round: 0, work };
+    let (working, done) = mpsc::channel();
+    let mut ending = Ending { key: 0, round: 0, working: Some(working), work };
     // SAFETY: the key is written to a valid place.
     match unsafe { libc::pthread_key_create(&mut ending.key, Some(next_round)) } {
         0 => {}
@@ -36,9 +42,11 @@ pub fn run_on_ending_thread(
     }
     let address = (&raw mut ending).expose_provenance();
     let start = move || next_round(std::ptr::with_exposed_provenance_mut(address));
-    // Unlike the end of a scope, a join waits for the destructors.
-    let ended =
-        thread::Builder::new().stack_size(stack_size).spawn(start).map(|it| drop(it.join()));
+    // A thread that the port ends in a call is waited for, as any call that does not return.
+    let ended = thread::Builder::new().stack_size(stack_size).spawn(start).map(|thread| {
+        let _ = done.recv();
+        drop(thread.join())
+    });
     // SAFETY: the key is ours, and its thread is gone.
     unsafe { libc::pthread_key_delete(ending.key) };
     ended

@@ -1,13 +1,14 @@
 //! Says where a port is when it crashes, hangs or writes a watched byte.
 //!
-//! A signal handler writes the stack to a pipe, as lines that [`parse`] reads on the other side.
+//! A signal handler posts the stack to the mailbox, as lines that [`parse`] reads on the other side.
 
+use super::mailbox;
 use super::pages::Pages;
 use serde::{Deserialize, Serialize};
 use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::{self, ManuallyDrop};
-use std::os::fd::RawFd;
+
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::{fs, ptr};
 
@@ -25,7 +26,6 @@ const MOST_FRAMES: usize = 32;
 /// The unwinder needs a few pages, and the port's stack may be what has run out.
 const HANDLER_STACK: usize = 64 << 10;
 
-static PIPE: AtomicI32 = AtomicI32::new(-1);
 static PROCESS: AtomicI32 = AtomicI32::new(0);
 
 /// A place in a shared library.
@@ -62,10 +62,8 @@ pub struct Stack {
     pub complete: bool,
 }
 
-/// The signal that asks for a stack, and does no more.
-pub fn request_signal() -> i32 {
-    libc::SIGRTMIN() + 10
-}
+/// The signal that asks for a stack, and does no more. A port that resets its handlers ignores it.
+pub const REQUEST: i32 = libc::SIGWINCH;
 
 /// Loads the unwinder, which allocates, while there is no port yet.
 pub fn prepare() {
@@ -73,9 +71,8 @@ pub fn prepare() {
     unsafe { libc::backtrace([ptr::null_mut()].as_mut_ptr(), 1) };
 }
 
-/// Writes this process's stacks to `pipe`. A port that sets handlers of its own later has its way.
-pub fn report_to(pipe: RawFd, keep_fault_handlers: bool) {
-    PIPE.store(pipe, Relaxed);
+/// Has this process post its stacks. A port that sets handlers of its own later has its way.
+pub fn report(keep_fault_handlers: bool) {
     PROCESS.store(std::process::id().cast_signed(), Relaxed);
     let fatal = FATAL
         .into_iter()
@@ -93,7 +90,7 @@ pub fn report_to(pipe: RawFd, keep_fault_handlers: bool) {
         let mut action: libc::sigaction = mem::zeroed();
         action.sa_sigaction = handle as extern "C" fn(_, _, _) as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESTART;
-        libc::sigaction(request_signal(), &action, ptr::null_mut());
+        libc::sigaction(REQUEST, &action, ptr::null_mut());
         action.sa_flags |= libc::SA_RESETHAND;
         fatal.for_each(|signal| _ = libc::sigaction(signal, &action, ptr::null_mut()));
     }
@@ -111,10 +108,10 @@ pub fn threads_of(process: i32) -> Vec<i32> {
 /// Asks one thread of a child for its stack.
 pub fn request(process: i32, thread: i32) {
     // SAFETY: the call takes no pointer, and the signal goes only to a thread of that process.
-    unsafe { libc::syscall(libc::SYS_tgkill, process, thread, request_signal()) };
+    unsafe { libc::syscall(libc::SYS_tgkill, process, thread, REQUEST) };
 }
 
-/// The last stack among a pipe's lines.
+/// The last stack among the mailbox's lines.
 pub fn parse(bytes: &[u8]) -> Stack {
     let mut stack = Stack::default();
     for line in bytes.split(|byte| *byte == b'\n').filter(|line| line.starts_with(b"@")) {
@@ -138,13 +135,13 @@ extern "C" fn handle(signal: i32, _: *mut libc::siginfo_t, context: *mut c_void)
     // SAFETY: errno is this thread's own, and the kernel passes a valid context.
     unsafe {
         let errno = *libc::__errno_location();
-        // A process that the port forked has the same pipe.
+        // A process that the port forked has the same mailbox.
         if libc::getpid() == PROCESS.load(Relaxed) {
             write_line(format_args!("\n@signal\t{signal}"));
-            write_frames(program_counter(&*context.cast()), signal == request_signal());
+            write_frames(program_counter(&*context.cast()), signal == REQUEST);
             write_line(format_args!("@end"));
         }
-        if signal != request_signal() {
+        if signal != REQUEST {
             libc::raise(signal);
         }
         *libc::__errno_location() = errno;
@@ -190,8 +187,7 @@ fn write_line(text: std::fmt::Arguments) {
     let mut rest = &mut buffer[..];
     if writeln!(rest, "{text}").is_ok() {
         let length = 1024 - rest.len();
-        // SAFETY: the buffer holds so many bytes.
-        unsafe { libc::write(PIPE.load(Relaxed), buffer.as_ptr().cast(), length) };
+        mailbox::post(&buffer[..length]);
     }
 }
 

@@ -15,7 +15,7 @@ use std::{io, ptr};
 static ALLOCATOR: Switch = Switch;
 
 /// The last words of a process whose region is used up.
-pub const FULL: &str = "sbconform has no room to keep track of so many blocks";
+const FULL: &str = "sbconform has no room to keep track of so many blocks";
 
 /// What dlmalloc asks for at a time, but for a larger block.
 const STEP: usize = 64 << 10;
@@ -100,6 +100,7 @@ unsafe impl GlobalAlloc for Switch {
 /// Ends a process whose region is used up. Rust's own abort would pass for the port's crash.
 fn or_exit(block: *mut u8) -> *mut u8 {
     if block.is_null() {
+        super::mailbox::give_up();
         // SAFETY: the text has this length.
         unsafe {
             libc::write(2, FULL.as_ptr().cast(), FULL.len());

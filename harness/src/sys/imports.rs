@@ -3,11 +3,13 @@
 //!
 //! The port's own references to those functions are pointed at ones here. Nothing else is affected.
 
-use super::{keeping_errno, pages, upward};
+use super::clocks::{self, StandIn};
+use super::{keeping_errno, libraries, pages, upward};
 use rustix::mm::{self, MprotectFlags};
 use serde::{Deserialize, Serialize};
-use std::ffi::{c_char, c_long, c_void};
-use std::sync::atomic::{AtomicI32, AtomicU32, Ordering::Relaxed};
+use std::ffi::{CStr, OsString, c_char, c_long, c_void};
+use std::path::Path;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{io, ptr, thread};
 
@@ -15,11 +17,6 @@ use std::{io, ptr, thread};
 /// Later ones are not, since a port may ask for the page size in every call.
 pub const DELAYS: (u32, Duration) = (8, Duration::from_millis(1));
 
-/// The clocks move on by a year at most, so that a 32-bit time does not wrap.
-const MOST_AHEAD: i32 = 365 * 24 * 60 * 60;
-
-/// By how many seconds the port's clocks are ahead.
-static AHEAD: AtomicI32 = AtomicI32::new(0);
 /// How many set-up calls the port has made through this module.
 static SET_UP_CALLS: AtomicU32 = AtomicU32::new(0);
 
@@ -28,101 +25,92 @@ static SET_UP_CALLS: AtomicU32 = AtomicU32::new(0);
 pub enum Purpose {
     /// To read the time.
     Clock,
+    /// To wait until a time.
+    Deadline,
     /// To set itself up, mostly once.
     SetUp,
     /// To map or unmap memory.
     Mapping,
 }
 
-/// Each symbol that can be taken over, and our function of the same type.
-const STAND_INS: [(&str, Purpose, *const ()); 11] = [
-    ("clock_gettime", Purpose::Clock, clock_gettime as _),
-    ("gettimeofday", Purpose::Clock, gettimeofday as _),
-    ("time", Purpose::Clock, time as _),
-    ("__register_atfork", Purpose::SetUp, register_atfork as _),
-    ("pthread_key_create", Purpose::SetUp, pthread_key_create as _),
-    ("sysconf", Purpose::SetUp, sysconf as _),
-    ("getenv", Purpose::SetUp, getenv as _),
-    ("mmap", Purpose::Mapping, upward::mmap as _),
-    ("mmap64", Purpose::Mapping, upward::mmap64 as _),
-    ("munmap", Purpose::Mapping, upward::munmap as _),
-    ("mremap", Purpose::Mapping, upward::mremap as _),
-];
+/// Each function that can be taken over, with what it is for.
+fn stand_ins() -> impl Iterator<Item = (Purpose, StandIn)> {
+    static UNUSED: AtomicUsize = AtomicUsize::new(0);
+    let direct =
+        |(symbol, ours): (&'static CStr, *const ())| StandIn { symbol, ours, real: &UNUSED };
+    let set_up = [
+        (c"__register_atfork", register_atfork as _),
+        (c"pthread_key_create", pthread_key_create as _),
+        (c"sysconf", sysconf as _),
+        (c"getenv", getenv as _),
+    ];
+    let mapping = [
+        (c"mmap", upward::mmap as _),
+        (c"mmap64", upward::mmap64 as _),
+        (c"munmap", upward::munmap as _),
+        (c"mremap", upward::mremap as _),
+    ];
+    let waiters = clocks::WAITERS.into_iter().chain([clocks::SYSCALL]);
+    (clocks::READERS.into_iter().map(|it| (Purpose::Clock, it)))
+        .chain(waiters.map(|it| (Purpose::Deadline, it)))
+        .chain(set_up.map(|it| (Purpose::SetUp, direct(it))))
+        .chain(mapping.map(|it| (Purpose::Mapping, direct(it))))
+}
 
-/// A port's reference to one of those functions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+fn stand_in(symbol: &str) -> Option<(Purpose, StandIn)> {
+    stand_ins().find(|(_, it)| it.symbol.to_bytes() == symbol.as_bytes())
+}
+
+/// A port's references to other libraries.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Linkage {
+    /// Those to functions of libc's that can be taken over.
+    pub redirectable: Vec<Import>,
+    /// The functions that nothing defines. The loader ends the process at a call of one.
+    pub undefined: Vec<String>,
+    /// A function through which it sets timers, whose deadlines cannot be moved with its clock.
+    pub timer: Option<String>,
+}
+
+/// A library's reference to a function that can be taken over.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Import {
-    stand_in: usize,
+    /// The function's symbol.
+    pub symbol: String,
+    /// Why the port calls it.
+    pub purpose: Purpose,
+    library: OsString,
     /// Where the loader keeps the function's address, from the library's start.
     slot: u64,
+    /// Whether that is a variable of the library's, which may hold something else by now.
+    is_variable: bool,
 }
 
 impl Import {
     /// None for a symbol that has no stand-in.
-    pub fn new(symbol: &str, slot: u64) -> Option<Import> {
-        let stand_in = STAND_INS.iter().position(|(name, ..)| *name == symbol)?;
-        Some(Import { stand_in, slot })
+    pub fn new(symbol: &str, library: &Path, slot: u64, is_variable: bool) -> Option<Import> {
+        let (purpose, _) = stand_in(symbol)?;
+        Some(Import { symbol: symbol.into(), purpose, library: library.into(), slot, is_variable })
     }
 
-    /// The function's symbol.
-    pub fn symbol(&self) -> &'static str {
-        STAND_INS[self.stand_in].0
-    }
-
-    /// Why the port calls it.
-    pub fn purpose(&self) -> Purpose {
-        STAND_INS[self.stand_in].1
-    }
-
-    /// Takes it over in the library that is loaded at `base`.
-    pub fn redirect(&self, base: usize) -> io::Result<()> {
-        let slot = ptr::with_exposed_provenance_mut::<*const ()>(base + self.slot as usize);
+    /// Takes it over.
+    pub fn redirect(&self) -> io::Result<()> {
+        let library = libraries::loaded().into_iter().find(|it| it.file == self.library);
+        let (library, (_, StandIn { symbol, ours, real })) =
+            library.zip(stand_in(&self.symbol)).ok_or(io::ErrorKind::NotFound)?;
+        let libcs = libraries::address_of(symbol);
+        real.store(libcs, Relaxed);
+        let slot = ptr::with_exposed_provenance_mut::<*const ()>(library.base + self.slot as usize);
         let page = slot.map_addr(|address| address & !(pages::page_size() - 1)).cast();
-        let ours = STAND_INS[self.stand_in].2;
         // SAFETY: the slot is data of the library's, and our function has the same type as libc's.
         unsafe {
-            if slot.read_volatile() != ours {
+            let held = slot.read_unaligned();
+            if libcs != 0 && held != ours && (held.addr() == libcs || !self.is_variable) {
                 mm::mprotect(page, pages::page_size(), MprotectFlags::READ | MprotectFlags::WRITE)?;
-                slot.write_volatile(ours);
+                slot.write_unaligned(ours);
             }
         }
         Ok(())
-    }
-}
-
-/// Moves the redirected clocks on.
-pub fn advance_clocks(seconds: i32) {
-    AHEAD.store((AHEAD.load(Relaxed) + seconds).min(MOST_AHEAD), Relaxed);
-}
-
-fn ahead() -> libc::time_t {
-    AHEAD.load(Relaxed).into()
-}
-
-unsafe extern "C" fn clock_gettime(clock: libc::clockid_t, now: *mut libc::timespec) -> i32 {
-    // SAFETY: the caller gives what libc's function takes.
-    unsafe {
-        let result = libc::clock_gettime(clock, now);
-        now.as_mut().into_iter().for_each(|now| now.tv_sec += ahead());
-        result
-    }
-}
-
-unsafe extern "C" fn gettimeofday(now: *mut libc::timeval, zone: *mut c_void) -> i32 {
-    // SAFETY: the caller gives what libc's function takes.
-    unsafe {
-        let result = libc::gettimeofday(now, zone.cast());
-        now.as_mut().into_iter().for_each(|now| now.tv_sec += ahead());
-        result
-    }
-}
-
-unsafe extern "C" fn time(stored: *mut libc::time_t) -> libc::time_t {
-    // SAFETY: the caller gives what libc's function takes.
-    unsafe {
-        let now = libc::time(ptr::null_mut()) + ahead();
-        stored.as_mut().into_iter().for_each(|stored| *stored = now);
-        now
     }
 }
 

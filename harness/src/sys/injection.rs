@@ -3,7 +3,7 @@
 //! The filter holds each such call until a thread of ours answers it. It cannot be removed, so the
 //! process is of no use for anything else afterwards.
 
-use super::threads;
+use super::{pages, threads};
 use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W, c_long};
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicI32, Ordering::*};
@@ -30,9 +30,21 @@ impl SystemCall {
     pub const ALL: [SystemCall; 6] =
         [Self::Mmap, Self::Mremap, Self::Brk, Self::Munmap, Self::Madvise, Self::Mprotect];
 
-    /// Whether its failure means that memory has run out.
-    pub fn takes_memory(self) -> bool {
-        matches!(self, Self::Mmap | Self::Mremap | Self::Brk)
+    /// Whether it asks for more memory with these arguments, and does not only give some up.
+    fn takes_memory(self, args: [u64; 6]) -> bool {
+        let [start, size, ..] = args.map(|it| it as usize);
+        match self {
+            // Fresh pages in the place of usable ones are a way to drop their contents.
+            Self::Mmap if args[3] as i32 & libc::MAP_FIXED != 0 => {
+                let last = start.wrapping_add(size.saturating_sub(1)) & !7;
+                args[2] as i32 != libc::PROT_NONE
+                    && !(pages::readable(start) && pages::readable(last))
+            }
+            Self::Mmap => true,
+            Self::Mremap => args[2] as usize > size,
+            Self::Brk => start > current_break(),
+            Self::Munmap | Self::Madvise | Self::Mprotect => false,
+        }
     }
 
     /// The error that it is given: madvise's for a locked page, and the others' at vm.max_map_count.
@@ -60,6 +72,20 @@ impl SystemCall {
     }
 }
 
+/// A system call that the port is making.
+#[derive(Clone, Copy, Debug)]
+pub struct Attempt {
+    /// Which it is.
+    pub call: SystemCall,
+    /// Whether its failure means that memory has run out.
+    pub takes_memory: bool,
+}
+
+fn current_break() -> usize {
+    // SAFETY: it changes nothing.
+    unsafe { libc::syscall(libc::SYS_brk, 0_usize) as usize }
+}
+
 /// Lets the calling thread's system calls fail while `work` runs, if [`start`] has been called.
 pub fn expose<T>(work: impl FnOnce() -> T) -> T {
     EXPOSED.store(threads::current_id(), SeqCst);
@@ -70,16 +96,32 @@ pub fn expose<T>(work: impl FnOnce() -> T) -> T {
 
 /// From now on asks `fails` about each call that this thread makes under [`expose`]. `fails` runs
 /// on another thread while this one is stopped, and must not allocate.
-pub fn start(fails: impl FnMut(SystemCall) -> bool + Send + 'static) -> io::Result<()> {
+pub fn start(fails: impl FnMut(Attempt) -> bool + Send + 'static) -> io::Result<()> {
     // The answering thread comes first, or the filter would hold its calls too.
     let ((ready, is_ready), (give, take)) = (mpsc::sync_channel(1), mpsc::sync_channel(1));
     thread::Builder::new().stack_size(256 << 10).spawn(move || {
         let _ = ready.send(());
-        take.recv().map(|listener| answer(listener, fails))
+        if let Ok(listener) = take.recv() {
+            keep_descriptors();
+            let _ = ready.send(());
+            answer(listener, fails);
+        }
     })?;
     let _ = is_ready.recv();
     let _ = give.send(install_filter()?);
+    let _ = is_ready.recv();
     Ok(())
+}
+
+/// Gives this thread descriptors of its own, where the system allows, so that no port can close them.
+fn keep_descriptors() {
+    // SAFETY: neither call takes a pointer, and the range to close is empty. Containers forbid the second.
+    unsafe {
+        if libc::syscall(libc::SYS_close_range, u32::MAX, u32::MAX, libc::CLOSE_RANGE_UNSHARE) != 0
+        {
+            libc::unshare(libc::CLONE_FILES);
+        }
+    }
 }
 
 /// Gives the descriptor on which the calls arrive.
@@ -121,7 +163,7 @@ fn install_filter() -> io::Result<i32> {
     if listener < 0 { Err(io::Error::last_os_error()) } else { Ok(listener as i32) }
 }
 
-fn answer(listener: i32, mut fails: impl FnMut(SystemCall) -> bool) {
+fn answer(listener: i32, mut fails: impl FnMut(Attempt) -> bool) {
     loop {
         // SAFETY: zeroes are valid for the struct, which is the one that the request writes.
         let (received, asked) = unsafe {
@@ -140,11 +182,12 @@ fn answer(listener: i32, mut fails: impl FnMut(SystemCall) -> bool) {
         // brk(0) only asks where the break is.
         let call = call.filter(|it| *it != SystemCall::Brk || asked.data.args[0] != 0);
         let mut reply = libc::seccomp_notif_resp { id: asked.id, val: 0, error: 0, flags: 0 };
-        match call.filter(|it| asked.pid.cast_signed() == EXPOSED.load(SeqCst) && fails(*it)) {
-            Some(SystemCall::Brk) => {
-                // SAFETY: it changes nothing. The kernel's brk fails by giving the old break.
-                reply.val = unsafe { libc::syscall(libc::SYS_brk, 0_usize) } as usize as i64
-            }
+        let is_exposed = asked.pid.cast_signed() == EXPOSED.load(SeqCst);
+        let attempt =
+            |call: SystemCall| Attempt { call, takes_memory: call.takes_memory(asked.data.args) };
+        match call.filter(|call| is_exposed && fails(attempt(*call))) {
+            // The kernel's brk fails by giving the old break.
+            Some(SystemCall::Brk) => reply.val = current_break() as i64,
             Some(call) => reply.error = -call.error(),
             None => reply.flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
         }

@@ -1,5 +1,6 @@
 //! Everything unsafe but the calls into a port: raw memory, processes, limits and signals.
 
+pub mod clocks;
 pub mod code;
 pub mod coverage;
 pub mod destructors;
@@ -7,13 +8,16 @@ pub mod frames;
 pub mod heap;
 pub mod imports;
 pub mod injection;
+pub mod libraries;
 pub mod limits;
+pub mod mailbox;
 pub mod pages;
 pub mod process;
 pub mod program;
 pub mod scratch;
 pub mod span;
 pub mod strays;
+pub mod tables;
 pub mod terminal;
 pub mod threads;
 pub mod upward;

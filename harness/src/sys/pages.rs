@@ -140,6 +140,8 @@ pub struct Region {
     pub accessible: bool,
     /// Whether code in it can run.
     pub executable: bool,
+    /// Whether no file is behind it.
+    pub anonymous: bool,
 }
 
 /// Each mapping of this process.
@@ -152,6 +154,7 @@ pub fn mappings() -> io::Result<Vec<Region>> {
             range,
             accessible: !rights.starts_with("---"),
             executable: rights.as_bytes().get(2) == Some(&b'x'),
+            anonymous: rights.split(' ').nth(3) == Some("0"),
         })
     };
     Ok(String::from_utf8_lossy(&fs::read("/proc/self/maps")?).lines().filter_map(parse).collect())

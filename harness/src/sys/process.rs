@@ -17,6 +17,8 @@ use std::time::Duration;
 pub struct Child {
     pid: libc::pid_t,
     status: Option<ExitStatus>,
+    /// Whether it has ended, with or without a status.
+    is_gone: bool,
 }
 
 impl Child {
@@ -38,7 +40,7 @@ impl Child {
                         panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or(101)
                     })
                 }
-                pid => Ok(Child { pid, status: None }),
+                pid => Ok(Child { pid, status: None, is_gone: false }),
             }
         }
     }
@@ -50,18 +52,27 @@ impl Child {
 
     /// How it ended, if it has.
     pub fn ended(&mut self) -> Option<ExitStatus> {
-        self.wait(libc::WNOHANG)
+        self.wait(libc::WNOHANG);
+        self.status
     }
 
-    fn wait(&mut self, flags: i32) -> Option<ExitStatus> {
-        let mut status = 0;
-        if self.status.is_none()
-            // SAFETY: the status pointer is valid.
-            && unsafe { libc::waitpid(self.pid, &mut status, flags) } == self.pid
-        {
-            self.status = Some(ExitStatus::from_raw(status));
+    /// Whether it has ended. Where a port ignores SIGCHLD or reaps children itself, nothing tells how.
+    pub fn is_gone(&mut self) -> bool {
+        self.wait(libc::WNOHANG);
+        self.is_gone
+    }
+
+    fn wait(&mut self, flags: i32) {
+        if self.is_gone {
+            return;
         }
-        self.status
+        let mut status = 0;
+        // SAFETY: the status pointer is valid.
+        match unsafe { libc::waitpid(self.pid, &mut status, flags) } {
+            0 => {}
+            -1 => self.is_gone = io::Error::last_os_error().raw_os_error() == Some(libc::ECHILD),
+            _ => (self.status, self.is_gone) = (Some(ExitStatus::from_raw(status)), true),
+        }
     }
 }
 
@@ -70,7 +81,7 @@ impl Drop for Child {
         // SAFETY: kill takes no pointer. An id is not reused while a group or a zombie has it.
         unsafe {
             libc::kill(-self.pid, libc::SIGKILL);
-            if self.status.is_none() {
+            if !self.is_gone {
                 libc::kill(self.pid, libc::SIGKILL);
             }
         }
@@ -120,8 +131,9 @@ pub fn default_fault_handling() {
 /// Leaves Ctrl-C to the supervisor, and makes sure that children can be waited for.
 pub fn prepare_for_worker() {
     merge_llvm_profiles();
-    // Each child inherits the answer.
+    // Each child inherits the answers.
     super::usage::emulated();
+    super::usage::has_proc();
     set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP], libc::SIG_IGN);
     set_handling(&[libc::SIGCHLD], libc::SIG_DFL);
 }
@@ -237,6 +249,11 @@ pub fn wait_for_input<const N: usize>(
 /// Whether a process ended as `abort` or a debug build's trap ends it.
 pub fn aborted(status: ExitStatus) -> bool {
     matches!(status.signal(), Some(libc::SIGABRT | libc::SIGILL | libc::SIGTRAP))
+}
+
+/// Whether a process ended as the loader ends it, at a call of a function that nothing defines.
+pub fn ended_as_by_loader(status: ExitStatus) -> bool {
+    status.code() == Some(127)
 }
 
 /// How a process ended, such as `was killed by SIGSEGV`.

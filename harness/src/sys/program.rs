@@ -1,9 +1,9 @@
 //! How to start this program again, the way that it was started.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::{CStr, OsStr, OsString, c_char};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-use std::{env, fs, io};
+use std::{env, fs, io, ptr};
 
 /// A command that starts this program, and lacks only its arguments.
 pub struct Program {
@@ -20,8 +20,22 @@ impl Program {
         // SAFETY: the call takes no pointer.
         let is_loader = unsafe { libc::getauxval(libc::AT_BASE) } == 0;
         let loader_words = if is_loader { loader_words()? } else { Vec::new() };
-        Ok(Program { file: env::current_exe()?, loader_words })
+        Ok(Program {
+            file: env::current_exe().or_else(|error| started_as().ok_or(error))?,
+            loader_words,
+        })
     }
+}
+
+/// The path that the kernel was given, for a machine without `/proc`.
+fn started_as() -> Option<PathBuf> {
+    // SAFETY: the entry is 0, or a C string that lasts as long as the process.
+    let name = unsafe {
+        let name =
+            ptr::with_exposed_provenance::<c_char>(libc::getauxval(libc::AT_EXECFN) as usize);
+        (!name.is_null()).then(|| CStr::from_ptr(name))?
+    };
+    Some(OsStr::from_bytes(name.to_bytes()).into())
 }
 
 /// The loader hides its own words from the program, but the kernel still has them.

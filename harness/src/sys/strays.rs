@@ -53,12 +53,25 @@ fn children() -> Vec<i32> {
     if unsafe { libc::waitid(libc::P_ALL, 0, &mut std::mem::zeroed(), only_look) } != 0 {
         return Vec::new();
     }
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-    let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    ids.filter(|id| parent_of(*id) == Some(process::id())).collect()
+    children_of(process::id().cast_signed())
 }
 
-fn parent_of(id: i32) -> Option<u32> {
+/// Kills a process that has not been waited for, with all that it has started and still parents.
+pub fn kill_tree(root: i32) {
+    // SAFETY: kill takes no pointer. A stopped parent waits for no child, so no id is reused.
+    let signal = |signal| unsafe { libc::kill(root, signal) };
+    signal(libc::SIGSTOP);
+    children_of(root).into_iter().for_each(kill_tree);
+    signal(libc::SIGKILL);
+}
+
+fn children_of(parent: i32) -> Vec<i32> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    ids.filter(|id| parent_of(*id) == Some(parent)).collect()
+}
+
+fn parent_of(id: i32) -> Option<i32> {
     let stat = fs::read(format!("/proc/{id}/stat")).ok()?;
     // The state and the parent follow the name, which may hold anything.
     String::from_utf8_lossy(&stat).rsplit_once(") ")?.1.split(' ').nth(1)?.parse().ok()

@@ -5,6 +5,7 @@ use super::pages::Guarded;
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::mem::{self, MaybeUninit};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{io, ptr};
 
@@ -14,6 +15,13 @@ const STRIDE: Duration = Duration::from_micros(30);
 const SLOWEST_ARMING: Duration = Duration::from_micros(200);
 /// Pauses end in time, or a machine that is slow to deliver signals would never get any work done.
 const MOST_PAUSES: u32 = 1000;
+
+/// A port that resets its handlers ignores this signal, where most others would end it.
+const PAUSE: i32 = libc::SIGURG;
+
+/// Whether a pause has woken a thread that slept in the port.
+static HAS_WOKEN: AtomicBool = AtomicBool::new(false);
+static IS_WITHHELD: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     static TIMER: Cell<(libc::timer_t, u32)> = const { Cell::new((ptr::null_mut(), 0)) };
@@ -32,18 +40,20 @@ pub struct Preemption(libc::timer_t);
 impl Preemption {
     /// Starts the pauses, where the system has a timer to spare.
     pub fn start() -> Option<Preemption> {
-        let signal = libc::SIGRTMIN() + 9;
+        if IS_WITHHELD.load(Relaxed) {
+            return None;
+        }
         let mut timer = ptr::null_mut();
         // SAFETY: zeroes are valid for both structs, and the handler is async-signal-safe.
         let created = unsafe {
             let mut action: libc::sigaction = mem::zeroed();
-            action.sa_sigaction = pause as extern "C" fn(i32) as usize;
-            action.sa_flags = libc::SA_RESTART;
+            action.sa_sigaction = handle as extern "C" fn(_, _, _) as usize;
+            action.sa_flags = libc::SA_RESTART | libc::SA_SIGINFO;
             let mut event: libc::sigevent = mem::zeroed();
             event.sigev_notify = libc::SIGEV_THREAD_ID;
-            event.sigev_signo = signal;
+            event.sigev_signo = PAUSE;
             event.sigev_notify_thread_id = current_id();
-            libc::sigaction(signal, &action, ptr::null_mut()) == 0
+            libc::sigaction(PAUSE, &action, ptr::null_mut()) == 0
                 && libc::timer_create(libc::CLOCK_MONOTONIC, &mut event, &mut timer) == 0
         };
         created.then(|| {
@@ -62,12 +72,26 @@ impl Drop for Preemption {
     }
 }
 
+/// Whether a pause has cut one of the port's sleeps short since this was last asked. That sleep
+/// might never have ended.
+pub fn has_woken_a_sleeper() -> bool {
+    HAS_WOKEN.swap(false, Relaxed)
+}
+
+/// Runs work in which no thread is paused.
+pub fn without_pauses<T>(work: impl FnOnce() -> T) -> T {
+    IS_WITHHELD.store(true, Relaxed);
+    let result = work();
+    IS_WITHHELD.store(false, Relaxed);
+    result
+}
+
 /// Runs work in which threads are to meet. A pause elsewhere may hold a lock of ours, and stop them all.
 pub fn pausable<T>(work: impl FnOnce() -> T) -> T {
     let before = IS_PAUSABLE.replace(true);
     if IS_DUE.get() {
         IS_DUE.set(false);
-        pause(0);
+        pause();
     }
     let result = work();
     IS_PAUSABLE.set(before);
@@ -95,7 +119,24 @@ fn arm() {
     ARMING.set(began.elapsed().min(SLOWEST_ARMING));
 }
 
-extern "C" fn pause(_: i32) {
+extern "C" fn handle(_: i32, _: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes a valid context.
+    let registers = unsafe { &(*context.cast::<libc::ucontext_t>()).uc_mcontext };
+    // Where a system call leaves its result. Any other code hardly has this number there.
+    let result = cfg_select! {
+        target_arch = "x86_64" => registers.gregs[libc::REG_RAX as usize] as isize,
+        target_arch = "x86" => registers.gregs[libc::REG_EAX as usize] as isize,
+        target_arch = "aarch64" => registers.regs[0] as isize,
+        target_arch = "arm" => registers.arm_r0 as isize,
+        _ => 0,
+    };
+    if IS_PAUSABLE.get() && result == -libc::EINTR as isize {
+        HAS_WOKEN.store(true, Relaxed);
+    }
+    pause();
+}
+
+fn pause() {
     if !IS_PAUSABLE.get() {
         return IS_DUE.set(true);
     }

@@ -80,6 +80,12 @@ pub fn emulated() -> bool {
     })
 }
 
+/// Whether `/proc` can be read. The first answer is kept.
+pub fn has_proc() -> bool {
+    static HAS_PROC: OnceLock<bool> = OnceLock::new();
+    *HAS_PROC.get_or_init(|| Statm::of("self").is_ok())
+}
+
 /// What a process has, by the kernel's quick counts. They may lag.
 #[derive(Clone, Copy, Debug)]
 pub struct Statm {

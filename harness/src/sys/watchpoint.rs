@@ -52,7 +52,7 @@ impl Watchpoint {
             let opened =
                 libc::syscall(libc::SYS_perf_event_open, &raw const attributes, 0, -1, -1, 0_usize);
             let event = (opened >= 0).then(|| OwnedFd::from_raw_fd(opened as i32))?;
-            let signals = libc::fcntl(event.as_raw_fd(), F_SETSIG, frames::request_signal()) == 0
+            let signals = libc::fcntl(event.as_raw_fd(), F_SETSIG, frames::REQUEST) == 0
                 && libc::fcntl(event.as_raw_fd(), F_SETOWN_EX, &raw const owner) == 0
                 && libc::fcntl(event.as_raw_fd(), libc::F_SETFL, libc::O_ASYNC) == 0;
             signals.then_some(Watchpoint { _event: event })

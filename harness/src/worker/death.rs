@@ -1,20 +1,23 @@
 //! Works out what the death of a child means for the row that it was in.
 
-use super::child::End;
-use super::printed::undefined_symbol;
-use super::protocol::{Job, KILLED, UNDEFINED};
-use crate::oracle::{
-    Activity, Breach, Check, Ending, Journal, Outcome, Phase, Record, Signature, waived,
-};
-use crate::sys::{heap, process};
+use super::watch::End;
+use crate::api::Profile;
+use crate::oracle::{Breach, Check, Ending, Moment, Outcome, Phase, Signature};
+use crate::skip::{Obstacle, Skip};
+use crate::sys::process;
 use sbconform_cases::Clause::{self, *};
 use sbconform_reports::Status;
 use std::os::unix::process::ExitStatusExt;
+use std::time::Duration;
 
 /// A child that ended before its work did.
 pub struct Death<'a> {
-    pub job: &'a Job,
-    pub journal: Journal,
+    pub profile: &'a Profile,
+    /// The clause that its program is written for.
+    pub focus: Option<Clause>,
+    /// How long a call could take.
+    pub timeout: Duration,
+    pub moment: &'a Moment,
     pub end: End,
     pub output: &'a str,
     /// Whether it had run other rows before.
@@ -25,78 +28,83 @@ pub struct Death<'a> {
 pub enum Fate {
     /// The earlier rows may be to blame, so it gets a process of its own.
     Retried,
+    /// The port ended the process, as this clause says that it must.
+    Kept(Clause),
     Ended(Box<Outcome>),
 }
 
 impl Fate {
-    fn of(ending: Ending) -> Fate {
-        Fate::Ended(Box::new(Outcome { ending, ..Outcome::default() }))
-    }
-
-    pub fn skipped(reason: String) -> Fate {
-        Fate::of(Ending::Skipped(reason.into()))
+    pub fn skipped(skip: impl Into<Skip>) -> Fate {
+        Fate::Ended(Box::new(Outcome {
+            ending: Ending::Skipped(skip.into()),
+            ..Outcome::default()
+        }))
     }
 }
 
 impl Death<'_> {
     pub fn fate(&self) -> Fate {
-        let activity = self.journal.activity();
         (self.not_the_ports_doing())
-            .or_else(|| self.permitted_abort(activity))
-            .unwrap_or_else(|| self.breach(activity, self.clause_at_stake(activity)))
+            .or_else(|| self.permitted_abort())
+            .unwrap_or_else(|| self.breach(self.clause_at_stake()))
     }
 
     /// A call that dies after a system call has failed did not survive that.
-    fn clause_at_stake(&self, activity: Activity) -> Clause {
-        match self.journal.failure().filter(|_| activity.phase == Phase::Call) {
+    fn clause_at_stake(&self) -> Clause {
+        let Moment { activity, failure, .. } = self.moment;
+        match failure.filter(|_| matches!(activity.phase, Phase::Call | Phase::ModestCall)) {
             _ if matches!(self.end, End::RanAway(_)) => AllocBounded,
-            Some(call) if call.takes_memory() => AllocExhaustion,
+            Some(call) if call.takes_memory => AllocExhaustion,
             Some(_) => SystemFailure,
             None => activity.clause,
         }
     }
 
-    fn retried_or_skipped(&self, reason: &str) -> Fate {
-        if self.had_history { Fate::Retried } else { Fate::skipped(reason.into()) }
+    fn retried_or_skipped(&self, skip: impl Into<Skip>) -> Fate {
+        if self.had_history { Fate::Retried } else { Fate::skipped(skip) }
     }
 
     /// A missing library, or a limit of ours or of the machine.
     fn not_the_ports_doing(&self) -> Option<Fate> {
         match self.end {
-            End::TooLarge => {
-                Some(self.retried_or_skipped("the port took more memory than --max-memory allows"))
-            }
+            End::TooLarge => Some(self.retried_or_skipped(Obstacle::MaxMemory)),
+            End::OutOfRoom => Some(self.retried_or_skipped(Obstacle::ModelIsFull)),
             End::Died(status) if status.signal() == Some(libc::SIGKILL) => {
-                Some(self.retried_or_skipped(KILLED))
+                Some(self.retried_or_skipped(Obstacle::Killed))
             }
-            End::Died(_) if self.output.ends_with(heap::FULL) => {
-                Some(self.retried_or_skipped(heap::FULL))
+            End::Died(status) if process::ended_as_by_loader(status) => {
+                self.undefined_function().map(|name| Fate::skipped(Obstacle::Undefined(name)))
             }
-            End::Died(_) => undefined_symbol(self.output)
-                .map(|symbol| Fate::skipped(format!("the port called {symbol}, {UNDEFINED}"))),
-            _ => None,
+            End::Died(_) | End::Hung | End::TookAll(_) | End::RanAway(_) => None,
+            End::Finished | End::OutOfTime => None,
         }
     }
 
+    /// The function that nothing defines, if the port has any. The output only helps to name it.
+    fn undefined_function(&self) -> Option<String> {
+        let (all, last_word) = (&self.profile.linkage.undefined, self.output.rsplit(' ').next());
+        let named = all.iter().find(|name| Some(name.as_str()) == last_word).cloned();
+        named.or_else(|| (!all.is_empty()).then(|| all[..all.len().min(3)].join(" or ")))
+    }
+
     /// An abort in a function that may fail that way.
-    fn permitted_abort(&self, activity: Activity) -> Option<Fate> {
+    fn permitted_abort(&self) -> Option<Fate> {
+        let activity = self.moment.activity;
         if !self.aborted() || activity.phase != Phase::CallThatMayAbort {
             return None;
         }
-        let refusal = "the port ended the process on a request that it may refuse";
+        let refusal =
+            Skip::Declined("the port ended the process on a request that it may refuse".into());
         Some(match activity.clause {
-            CheckedAborts => {
-                self.journal.count_check(CheckedAborts);
-                Fate::of(Ending::Finished)
-            }
-            AllocImpossible | AllocExhaustion | CallocOverflow => match self.job.focus() {
-                None | Some(ClientReturnsNull) => self.breach(activity, ClientReturnsNull),
-                Some(_) => Fate::skipped(refusal.into()),
+            CheckedAborts => Fate::Kept(CheckedAborts),
+            AllocImpossible | AllocExhaustion | CallocOverflow => match self.focus {
+                None | Some(ClientReturnsNull) => self.breach(ClientReturnsNull),
+                Some(_) => Fate::skipped(refusal),
             },
-            ReallocZero => match self.job.focus() {
-                None | Some(ClientReallocZero) => self.breach(activity, ClientReallocZero),
-                Some(_) => Fate::skipped(format!(
-                    "the common layer traps on size 0; see {ClientReallocZero}"
+            ReallocZero => match self.focus {
+                None | Some(ClientReallocZero) => self.breach(ClientReallocZero),
+                Some(_) => Fate::skipped(Skip::Declined(
+                    format!("the common layer traps on size 0; see {ClientReallocZero}").into(),
                 )),
             },
             _ => self.retried_or_skipped(refusal),
@@ -104,22 +112,23 @@ impl Death<'_> {
     }
 
     /// What should have happened instead.
-    fn check(&self, activity: Activity, clause: Clause, calls: &[Record]) -> Check {
-        if let End::RanAway(allowance) = self.end {
-            return Check::Bounded(allowance);
+    fn check(&self, clause: Clause) -> Check {
+        match self.end {
+            End::RanAway(allowance) => return Check::Bounded(allowance),
+            // A power of two is the same on each run.
+            End::TookAll(bytes) => return Check::Bounded(1 << bytes.ilog2()),
+            _ => {}
         }
-        let profile = &self.job.profile;
-        let mut aborting = profile
-            .families()
-            .filter(|family| profile.aborts(family))
-            .flat_map(|family| family.functions);
-        let fails_so = calls
-            .last()
+        let families = self.profile.families().filter(|family| self.profile.aborts(family));
+        let mut aborting = families.flat_map(|family| family.functions);
+        let fails_so = (self.moment.calls.last())
             .is_some_and(|last| aborting.any(|(op, it)| op.allocates() && *it == last.function));
-        match (activity.phase, clause) {
+        match (self.moment.activity.phase, clause) {
             (Phase::CallThatMayAbort, CheckedAborts) => Check::Aborts,
             // That is how these functions refuse.
-            (Phase::Call, _) if fails_so && self.aborted() && clause != CheckedAborts => {
+            (Phase::Call | Phase::ModestCall, _)
+                if fails_so && self.aborted() && clause != CheckedAborts =>
+            {
                 Check::Served
             }
             _ => Check::Survives,
@@ -130,11 +139,11 @@ impl Death<'_> {
         matches!(self.end, End::Died(status) if process::aborted(status))
     }
 
-    fn breach(&self, activity: Activity, clause: Clause) -> Fate {
-        if self.job.profile.waives(clause) {
-            return Fate::skipped(waived(clause));
+    fn breach(&self, clause: Clause) -> Fate {
+        if self.profile.waives(clause) {
+            return Fate::skipped(Skip::waived(clause));
         }
-        let (expected, during) = describe(activity, clause);
+        let (activity, (expected, during)) = (self.moment.activity, self.describe(clause));
         let (status, actual) = match self.end {
             End::Died(status) => {
                 (Status::Crash, format!("the process {} {during}", process::describe(status)))
@@ -146,20 +155,25 @@ impl Death<'_> {
                     allowance >> 30
                 ),
             ),
-            _ => (
-                Status::Timeout,
-                format!("there was no progress for {:?} {during}", self.job.timeout),
+            End::TookAll(bytes) => (
+                Status::Fail,
+                format!(
+                    "it had made {} MiB resident {during}, and was stopped at --max-memory",
+                    bytes >> 20
+                ),
             ),
+            _ => {
+                (Status::Timeout, format!("there was no progress for {:?} {during}", self.timeout))
+            }
         };
-        let calls = self.journal.records();
         let breach = Breach {
             signature: Signature { clause, status, op: activity.op },
-            check: self.check(activity, clause, &calls),
+            check: self.check(clause),
             expected: expected.into(),
             actual,
             site: activity.site,
             rounds: Vec::new(),
-            calls,
+            calls: self.moment.calls.clone(),
             frames: Vec::new(),
         };
         Fate::Ended(Box::new(Outcome {
@@ -169,26 +183,31 @@ impl Death<'_> {
             ..Outcome::default()
         }))
     }
-}
 
-/// What was expected of the child, and when it failed to do that.
-fn describe(activity: Activity, clause: Clause) -> (&'static str, &'static str) {
-    match (activity.phase, clause) {
-        (_, ClientReturnsNull) => ("NULL", "in the call"),
-        (_, AllocBounded) => {
-            ("a block or NULL, with no more memory taken than that needs", "in the call")
+    /// What was expected of the child, and when it failed to do that.
+    fn describe(&self, clause: Clause) -> (&'static str, &'static str) {
+        let activity = self.moment.activity;
+        match (activity.phase, clause) {
+            (_, ClientReturnsNull) => ("NULL", "in the call"),
+            _ if matches!(self.end, End::RanAway(_) | End::TookAll(_)) => {
+                ("a block or NULL, with no more memory taken than that needs", "in the call")
+            }
+            _ if activity.threaded => ("every call returns", "while several threads were calling"),
+            (Phase::CallThatMayAbort, CheckedAborts) => {
+                ("SIGABRT, SIGILL or SIGTRAP", "in the call")
+            }
+            (Phase::Call, BytesBounds) => {
+                ("the call stays in its ranges, which lie beside inaccessible pages", "in the call")
+            }
+            (Phase::Call | Phase::ModestCall | Phase::CallThatMayAbort, _) => {
+                ("the call returns", "in the call")
+            }
+            (Phase::Touch, _) => (
+                "the memory that the port gave can be used",
+                "while a live block or page was read or written",
+            ),
+            (Phase::Code, _) => ("the code in the mapping runs", "when it was called"),
+            (Phase::Loading | Phase::Between, _) => ("the process goes on", "between calls"),
         }
-        _ if activity.threaded => ("every call returns", "while several threads were calling"),
-        (Phase::CallThatMayAbort, CheckedAborts) => ("SIGABRT, SIGILL or SIGTRAP", "in the call"),
-        (Phase::Call, BytesBounds) => {
-            ("the call stays in its ranges, which lie beside inaccessible pages", "in the call")
-        }
-        (Phase::Call | Phase::CallThatMayAbort, _) => ("the call returns", "in the call"),
-        (Phase::Touch, _) => (
-            "the memory that the port gave can be used",
-            "while a live block or page was read or written",
-        ),
-        (Phase::Code, _) => ("the code in the mapping runs", "when it was called"),
-        (Phase::Loading | Phase::Between, _) => ("the process goes on", "between calls"),
     }
 }

@@ -1,7 +1,8 @@
 //! What some ports need of a process from its very start, which a worker gets by restarting itself.
 
-use super::child::{End, NO_EXEC, Timeouts};
+use super::child::NO_EXEC;
 use super::protocol::{Environment, Opening};
+use super::watch::{End, Timeouts};
 use super::{Worker, machine};
 use crate::port::{self, Load, PortSpec, elf};
 use crate::sys::program::Program;

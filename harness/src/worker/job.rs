@@ -1,13 +1,16 @@
 //! Runs a job's rows in as many children as it takes.
 
 use super::Worker;
-use super::child::{ChildRun, End, Timeouts};
+use super::child::ChildRun;
 use super::death::{Death, Fate};
 use super::protocol::{Fault, Job, Report, Source};
+use super::watch::{End, Timeouts};
 use crate::oracle::{Ending, Journal, Options, Oracle, Outcome};
-use crate::port::Port;
+use crate::port::{LoadError, Port};
 use crate::program::Step;
+use crate::skip::Obstacle;
 use crate::sys::coverage::{self, Novelty};
+use crate::sys::{mailbox, threads};
 use sbconform_cases::Clause::{self, SystemFailure, ThreadsFork, ThreadsSafe};
 use std::ops::Range;
 use std::time::Instant;
@@ -30,7 +33,7 @@ struct Batch {
 }
 
 impl Worker {
-    pub(super) fn run(&mut self, job: &Job) -> Result<Report, String> {
+    pub(super) fn run(&mut self, job: &Job) -> Result<Report, LoadError> {
         let deadline = job.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let timeouts = Timeouts { per_call: job.timeout, deadline };
         let mut report = Report { next: job.rows.start, ..Report::default() };
@@ -65,20 +68,39 @@ impl Worker {
         programs: Programs,
         since: u64,
         timeouts: Timeouts,
-    ) -> Result<Batch, String> {
+    ) -> Result<Batch, LoadError> {
         let journal = self.journal;
-        let ChildRun { messages: mut outcomes, end, output, panic, frames } =
-            self.in_child(since, timeouts, Some(&job.profile), |port, tell| {
+        let ChildRun { messages: mut outcomes, end, moment, output, panic, frames } = self
+            .in_child(since, timeouts, Some(&job.profile), |port, tell| {
                 run_rows(job, since, programs, port, journal, tell)
             })?;
         let reported = outcomes.last().map_or(since, |(row, _): &Message| row + 1);
-        let mut next = journal.row().clamp(reported, job.rows.end);
+        let mut next = moment.row.clamp(reported, job.rows.end);
         if !matches!(end, End::Finished | End::OutOfTime) {
             next = next.min(job.rows.end - 1).max(since);
-            let death = Death { job, journal, end, output: &output, had_history: next > since };
-            if let Fate::Ended(outcome) = panic.map_or_else(|| death.fate(), Fate::skipped) {
+            let (profile, focus, timeout) = (&job.profile, job.focus(), job.timeout);
+            let death = Death {
+                profile,
+                focus,
+                timeout,
+                moment: &moment,
+                end,
+                output: &output,
+                had_history: next > since,
+            };
+            let outcome = match panic
+                .map_or_else(|| death.fate(), |it| Fate::skipped(Obstacle::Panicked(it)))
+            {
+                Fate::Retried => None,
+                Fate::Kept(clause) => {
+                    journal.count_check(clause);
+                    Some(Outcome::default())
+                }
+                Fate::Ended(outcome) => Some(*outcome),
+            };
+            if let Some(outcome) = outcome {
                 outcomes.retain(|(row, _)| *row != next);
-                outcomes.push((next, *outcome));
+                outcomes.push((next, outcome));
                 next += 1;
             }
         }
@@ -100,7 +122,7 @@ impl Worker {
         programs: Programs,
         batch: &mut Batch,
         timeouts: Timeouts,
-    ) -> Result<(), String> {
+    ) -> Result<(), LoadError> {
         let Some((row, Outcome { ending: Ending::Broken(breach), threaded: true, .. })) =
             batch.outcomes.last_mut()
         else {
@@ -144,15 +166,27 @@ fn run_rows(
     for row in since..job.rows.end {
         journal.begin_row(row);
         let mut outcome = oracle.run(&programs(row), job.focus());
+        if threads::has_woken_a_sleeper()
+            && outcome.ending == Ending::Finished
+            && outcome.breaches.is_empty()
+        {
+            let again = threads::without_pauses(|| oracle.run(&programs(row), job.focus()));
+            (outcome.tainted, outcome.threaded) =
+                (outcome.tainted || again.tainted, again.threaded);
+            outcome.ending =
+                Some(again.ending).filter(|it| matches!(it, Ending::Broken(_))).unwrap_or_default();
+        }
         let broken = matches!(outcome.ending, Ending::Broken(_));
         if outcome.wants_fresh_process && row > since && !broken && outcome.breaches.is_empty() {
             return;
         }
-        if job.focus().is_none() && !broken {
-            // Nobody asks why a generated program ended early.
+        if job.focus().is_none()
+            && matches!(&outcome.ending, Ending::Skipped(it) if it.obstacle().is_none())
+        {
+            // Much of what is generated does not apply, and nobody asks why.
             outcome.ending = Ending::Finished;
         }
-        let is_last = broken || outcome.tainted;
+        let is_last = broken || outcome.tainted || mailbox::is_half_full();
         if let Some(novelty) = &mut novelty {
             outcome.features = novelty.take();
             if is_last || row + 1 == job.rows.end {
@@ -185,8 +219,7 @@ impl Report {
                 }
                 _ if broke_focus => self.failed += 1,
                 Ending::Finished => self.passed += 1,
-                Ending::Skipped(reason) => *self.skipped.entry(reason).or_default() += 1,
-                Ending::NotApplicable(reason) => drop(self.not_applicable.get_or_insert(reason)),
+                Ending::Skipped(skip) => self.skip(skip, 1),
             }
             for breach in outcome.breaches {
                 match self.faults.iter_mut().find(|it| it.breach.signature == breach.signature) {
@@ -199,6 +232,9 @@ impl Report {
                         rows: vec![row],
                     }),
                 }
+            }
+            if outcome.table_growth > self.table.map_or(0, |(growth, _)| growth) {
+                self.table = Some((outcome.table_growth, row));
             }
             self.notes.extend(outcome.notes);
             self.sizes.extend(outcome.sizes);

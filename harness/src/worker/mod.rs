@@ -13,11 +13,12 @@ pub mod protocol;
 mod runaway;
 mod survey;
 mod versions;
+mod watch;
 
 pub use environment::{MARKER, restart_if_needed, tunables};
 
 use crate::oracle::Journal;
-use crate::port::{self, PortSpec};
+use crate::port::{self, LoadError, PortSpec};
 use crate::sys::strays::Strays;
 use crate::sys::terminal::RawInput;
 use crate::sys::{frames, process};
@@ -37,14 +38,24 @@ struct Worker {
     last_sign_of_life: Option<Instant>,
     /// The processes that the port left behind, if this process is a worker and nothing else.
     strays: Option<Strays>,
+    /// The trials of the survey that the port did not survive.
+    mishaps: Vec<protocol::Mishap>,
 }
 
 /// Surveys a port without a supervisor.
 pub fn survey_here(spec: PortSpec) -> Result<protocol::Survey, String> {
     let journal = Journal::new().map_err(|error| error.to_string())?;
     let load_timeout = crate::Settings::default().timeout;
-    Worker { spec, journal, load_timeout, last_sign_of_life: None, strays: None }
-        .survey(load_timeout)
+    Worker {
+        spec,
+        journal,
+        load_timeout,
+        last_sign_of_life: None,
+        strays: None,
+        mishaps: Vec::new(),
+    }
+    .survey(load_timeout)
+    .map_err(|error| error.to_string())
 }
 
 /// Serves a supervisor until it hangs up.
@@ -83,12 +94,13 @@ fn converse() -> io::Result<()> {
         load_timeout: opening.timeout,
         last_sign_of_life: Some(Instant::now()),
         strays: Some(strays),
+        mishaps: Vec::new(),
     };
     if !is_restarted
         && let Err(problem) = machine::check_limits(opening.spec.max_memory)
             .and_then(|()| worker.restart_if_needed(&opening))
     {
-        return reply(Reply::Refused(problem));
+        return reply(Reply::Refused(problem.into()));
     }
     // Each child inherits the answer. The search allocates, which must not reach a preloaded port here.
     if opening.environment != Environment::Preloaded {
@@ -103,7 +115,7 @@ fn converse() -> io::Result<()> {
         let answer = match request? {
             Request::Survey => worker.survey(opening.timeout).map(Box::new).map(Reply::Surveyed),
             Request::Run(job) => worker.run(&job).map(|report| Reply::Ran(report.into())),
-            Request::Open(_) => Err("a worker serves one port".into()),
+            Request::Open(_) => Err(LoadError::Other("a worker serves one port".into())),
         };
         reply(answer.unwrap_or_else(Reply::Refused))?;
     }

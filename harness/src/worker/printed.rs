@@ -36,8 +36,3 @@ fn shorten(line: &str) -> String {
     let kept = LINE_CHARS / 2 - 1;
     chars[..kept].iter().chain(&['…']).chain(&chars[chars.len() - kept..]).collect()
 }
-
-/// The symbol that the loader could not bind, from its last words.
-pub fn undefined_symbol(output: &str) -> Option<&str> {
-    Some(output.lines().last()?.rsplit_once(": undefined symbol: ")?.1.trim())
-}

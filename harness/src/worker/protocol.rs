@@ -3,9 +3,10 @@
 use crate::api::{Function, Profile};
 use crate::case::{Case, Rows};
 use crate::generate::{self, Aim, Style};
-use crate::oracle::{Breach, Choice, Observation, Options, Pulse, Reason};
-use crate::port::PortSpec;
+use crate::oracle::{Breach, Choice, Observation, Options, Pulse};
+use crate::port::{LoadError, PortSpec};
 use crate::program::{Call, Op, Step};
+use crate::skip::{Obstacle, Skip};
 use crate::sys::coverage::Feature;
 use sbconform_cases::{Api, Clause};
 use sbconform_reports::{Library, Note, Target};
@@ -19,17 +20,7 @@ use std::time::Duration;
 pub const GREETING: &str = "sbconform worker ";
 
 /// The rest of that line. Both sides derive programs from indices, so they must be one release.
-pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " protocol 3");
-
-/// What follows the name of a function that the port called and nothing defines.
-pub const UNDEFINED: &str = "which is undefined; give a library that defines it with --preload";
-
-/// Why a row was skipped whose process got SIGKILL, which no fault of a port gives.
-pub const KILLED: &str =
-    "SIGKILL came from outside, which is mostly a memory limit; lower --max-memory or --jobs";
-
-/// How the reason for a skip begins where the harness panicked beside the port.
-pub const PANICKED: &str = "the port overwrote sbconform's memory, or sbconform has a bug";
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " protocol 4");
 
 /// From the supervisor.
 #[derive(Debug, Serialize, Deserialize)]
@@ -78,7 +69,7 @@ pub enum Reply {
     /// The answer to `Run`.
     Ran(Box<Report>),
     /// Nothing could be judged, for this reason.
-    Refused(String),
+    Refused(LoadError),
 }
 
 /// Writes a message as one line.
@@ -102,6 +93,12 @@ pub struct Survey {
     pub profiles: Vec<Profile>,
     /// What was found of each, for people.
     pub found: BTreeMap<Api, String>,
+    /// The C library, with its version.
+    pub libc: String,
+    /// The APIs that the port has, and that are checked only when asked for.
+    pub unasked: Vec<Api>,
+    /// The trials of the survey that the port did not survive.
+    pub mishaps: Vec<Mishap>,
     /// What a user should know.
     pub warnings: Vec<String>,
     /// The limits that were discovered.
@@ -112,6 +109,15 @@ pub struct Survey {
     pub why_preload: Option<String>,
     /// The machine's limit on address space.
     pub address_space_limit: Option<u64>,
+}
+
+/// A trial of the survey in which the port crashed or hung.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Mishap {
+    /// A case that makes the same calls.
+    pub case: Case,
+    /// What came of them.
+    pub fault: Fault,
 }
 
 /// Where a job's programs come from.
@@ -173,7 +179,7 @@ impl Job {
     pub fn programs(&self) -> Result<Box<dyn Fn(u64) -> Vec<Step> + '_>, String> {
         Ok(match &self.source {
             Source::Case(case) => {
-                let rows = Rows::new(case, &self.profile)?;
+                let rows = Rows::new(case, &self.profile).map_err(|skip| skip.to_string())?;
                 Box::new(move |row| rows.program(row))
             }
             Source::Program(steps) => Box::new(|_| steps.clone()),
@@ -215,10 +221,10 @@ pub struct Report {
     pub passed: u64,
     /// How many did not, or were cut short by a breach.
     pub failed: u64,
-    /// How many were skipped, for each reason.
-    pub skipped: BTreeMap<Reason, u64>,
-    /// Why the first row that made no sense here made none.
-    pub not_applicable: Option<Reason>,
+    /// How many gave no answer, for each reason.
+    pub skipped: Vec<(Skip, u64)>,
+    /// The row whose cycle was filling a table fastest when it ended, after its bytes a block.
+    pub table: Option<(u64, u64)>,
     /// The rows that did not run to their end.
     pub unfinished: Vec<u64>,
     /// The breaches.
@@ -237,4 +243,37 @@ pub struct Report {
     pub calls: Vec<(Function, u64)>,
     /// The checks of each clause.
     pub checks: Vec<(Clause, u64)>,
+}
+
+impl Report {
+    /// The report of one row that broke a clause.
+    pub fn of_fault(fault: Fault) -> Report {
+        let faults = vec![Fault { since: 0, rows: vec![0], ..fault }];
+        Report { next: 1, failed: 1, faults, ..Report::default() }
+    }
+
+    /// Counts rows that gave no answer.
+    pub fn skip(&mut self, skip: impl Into<Skip>, rows: u64) {
+        let skip = skip.into();
+        match self.skipped.iter_mut().find(|(known, _)| *known == skip) {
+            Some((_, count)) => *count += rows,
+            None => self.skipped.push((skip, rows)),
+        }
+    }
+
+    /// What kept rows from being checked.
+    pub fn obstacles(&self) -> impl Iterator<Item = &Obstacle> {
+        self.skipped.iter().filter_map(|(skip, _)| skip.obstacle())
+    }
+
+    /// Adds the results of later rows of the same case.
+    pub fn append(&mut self, later: Report) {
+        (self.next, self.table) = (later.next, self.table.max(later.table));
+        self.passed += later.passed;
+        self.failed += later.failed;
+        later.skipped.into_iter().for_each(|(skip, rows)| self.skip(skip, rows));
+        self.unfinished.extend(later.unfinished);
+        self.faults.extend(later.faults);
+        self.notes.extend(later.notes);
+    }
 }

@@ -1,14 +1,15 @@
 //! Finds out which APIs a port has, and what its exports say about each.
 
 use super::Worker;
-use super::child::Timeouts;
 use super::protocol::Survey;
 use super::versions::{self, Version};
+use super::watch::Timeouts;
 use crate::api::{Context, Function, Profile, Rules};
-use crate::port::Constants;
 use crate::port::elf::{self, Facts};
+use crate::port::{Constants, LoadError};
+use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
-use crate::sys::pages;
+use crate::sys::{libraries, pages};
 use sbconform_cases::Api;
 use sbconform_reports::{Library, Target};
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,7 @@ pub struct Exports {
     from_libc: Vec<Function>,
     pub constants: Constants,
     file: Option<OsString>,
+    linkage: Linkage,
 }
 
 impl Exports {
@@ -39,16 +41,23 @@ impl Exports {
 }
 
 impl Worker {
-    pub(super) fn survey(&mut self, timeout: Duration) -> Result<Survey, String> {
+    pub(super) fn survey(&mut self, timeout: Duration) -> Result<Survey, LoadError> {
         let timeouts = Timeouts { per_call: timeout, deadline: None };
-        let exports = self.ask(timeouts, |port| Exports {
-            functions: port.exports.clone(),
-            from_libc: port.from_libc.clone(),
-            constants: port.constants,
-            file: port.file.clone().map(OsString::from),
+        let mut child = self.in_child(0, timeouts, None, |port, tell| {
+            tell(Exports {
+                functions: port.exports.clone(),
+                from_libc: port.from_libc.clone(),
+                constants: port.constants,
+                file: port.file.clone().map(OsString::from),
+                linkage: Linkage::of(port),
+            })
         })?;
-        let exports = exports.map_err(|_| {
-            format!("cannot load {}: its constructor ends the process later, or closes files that it did not open; change that", self.spec.name())
+        let exports = child.messages.pop().ok_or_else(|| {
+            LoadError::Constructor(self.describe_failed_load(
+                "what its constructor left running",
+                child.end,
+                &child.output,
+            ))
         })?;
         let facts = exports.file.as_ref().map(|file| elf::inspect(file.as_ref())).transpose()?;
         let mut survey = Survey {
@@ -63,6 +72,7 @@ impl Worker {
                 pointer_bits: usize::BITS,
                 page_size: pages::page_size() as u64,
             },
+            libc: libraries::libc_version(),
             ..Survey::default()
         };
         let facts = facts.unwrap_or_default();
@@ -76,7 +86,7 @@ impl Worker {
             survey.hints.extend(missing.filter_map(|it| Some((it, facts.hint_for(it)?))));
             let mut profile = self.plain_profile(api, &exports);
             profile.wraps_threads = facts.wraps_threads();
-            profile.redirectable = facts.redirectable.clone();
+            profile.linkage = exports.linkage.clone();
             (profile.is_instrumented, profile.writes_coverage) =
                 (facts.is_instrumented(), facts.writes_coverage);
             let mut found = vec![format!(
@@ -109,6 +119,7 @@ impl Worker {
             survey.profiles.push(profile);
         }
         survey.warnings.dedup();
+        survey.mishaps = std::mem::take(&mut self.mishaps);
         Ok(survey)
     }
 
@@ -147,8 +158,7 @@ impl Worker {
             && apis.len() > 1
             && apis.iter().any(has_mere_pages)
         {
-            apis.retain(|api| !has_mere_pages(api));
-            survey.warnings.push("Its mmap family was not checked: give --api mman, or --starboard-version 16 or later.".into());
+            survey.unasked = apis.extract_if(.., |api| has_mere_pages(api)).collect();
         }
         if apis.iter().any(|api| Rules::of(*api).context == Context::Allocator)
             && !exports.has(Function::MemAllocator)
@@ -209,7 +219,7 @@ impl Worker {
         found: &mut Vec<String>,
         warnings: &mut Vec<String>,
         timeouts: Timeouts,
-    ) -> Result<(), String> {
+    ) -> Result<(), LoadError> {
         let version = match profile.rules() {
             Rules { versioned: true, .. } => Some(Version::of_memory_h(&self.spec, exports)),
             rules => Version::of_posix(&self.spec, exports).filter(|_| rules.is_posix),
@@ -223,7 +233,7 @@ impl Worker {
         }
         let page = match constants.page_size {
             None if profile.has(Function::SbAlignToPageSize) => {
-                self.ask(timeouts, |port| port.call(Function::SbAlignToPageSize, &[1]).value)?.ok()
+                self.probe_page_size(profile, timeouts)?
             }
             given => given,
         };

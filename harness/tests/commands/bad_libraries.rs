@@ -104,13 +104,15 @@ fn a_constructor_that_never_comes_back() {
             "SIGSEGV in its constructor; run that under a debugger. It printed: | no /dev/gpu",
         ),
         ("exit(0)", "exited with status 0 in its constructor"),
-        ("SbLogRaw(0)", "calls SbLogRaw, which is undefined"),
+        (
+            "SbLogRaw(0)",
+            "a function that is undefined; give a library that defines it with --preload",
+        ),
     ] {
         place.tiny("libport.so", &[&format!("-DON_LOAD={body}")]);
         place.run("libport.so").refuses(cause);
     }
-    place.tiny("libport.so", &["-DON_LOAD=for (int file = 3; file < 99; file++) close(file)"]);
-    place.run("libport.so --load dlopen").refuses("closes files");
+
     place.tiny("libport.so", &["-DON_LOAD=hang()"]);
     place.run("libport.so --timeout 100ms").refuses("within 100ms; raise --timeout");
 }

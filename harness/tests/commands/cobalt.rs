@@ -20,11 +20,11 @@ fn glibc_passes_as_a_starboard_17_device() {
 }
 
 #[test]
-fn without_a_version_a_library_with_another_api_only_gets_a_hint() {
+fn without_a_version_the_mappings_of_a_library_with_another_api_do_not_apply() {
     let place = Place::new();
     let run = place.saved("libc.so.6 exports", 0);
     assert_eq!(Vec::from_iter(run.apis.keys().copied()), [Api::Malloc]);
-    assert!(run.warnings.concat().contains("--api mman"), "{:?}", run.warnings);
+    assert!(run.warnings.is_empty() && run.skips[0].reason.contains("--api mman"), "{run:?}");
     assert!(run.clauses.iter().all(|clause| !clause.id.starts_with("cobalt")));
     place.run("libc.so.6 exports --api malloc").exits(0).lacks("mman");
 }

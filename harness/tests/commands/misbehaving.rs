@@ -82,5 +82,6 @@ fn a_port_built_with_asan_is_checked_and_its_diagnostic_is_shown() {
     ran.says("SUMMARY").lacks("Shadow byte");
     // ASan's own malloc is no more the port's than libc's is.
     place.run("libport.so").refuses("give --prefix my_");
+    place.build("libport.so", &source.replace("p[size]", "p[0]"), &["-fsanitize=address"]);
     place.run("libport.so --prefix my_ --exact alloc/high-bits alloc/zero").exits(0);
 }

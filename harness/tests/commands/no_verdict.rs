@@ -73,7 +73,7 @@ fn a_limit_of_the_machine_is_named_with_what_helps() {
     under("data=210000000", "").refuses("data to 200 MiB").says("--max-memory");
     let advice = under("as=220160000", "").refuses("address space to 209 MiB").stderr;
     let option = advice.split_once("give ").unwrap().1.split(',').next().unwrap();
-    under("as=220160000", &format!("{option} -j2")).exits(0).says("conforms");
+    under("as=220160000", &format!("{option} -j2")).exits(0).says("no violation found");
 }
 
 #[test]

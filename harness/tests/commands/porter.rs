@@ -41,7 +41,12 @@ fn cargo_test_shows_each_status() {
     porter("", "exports").exits(0).says("2 passed").says("WARN malloc/exports/usual");
     porter("", "free/null").exits(101).says("1 failed").says("SIGABRT").says("rerun");
     porter("", "exports free/null --no-capture").exits(101).says("2 passed; 1 failed");
-    porter("", "valloc").exits(0).says("1 ignored").says("does not export valloc");
+    // The first trial crashes, and is reported although it was not chosen.
+    porter("", "valloc")
+        .exits(101)
+        .says("1 ignored")
+        .says("does not export valloc")
+        .says("alloc/plain");
 }
 
 fn nextest_learns_of_skips_from_the_list() {
@@ -53,6 +58,7 @@ fn nextest_learns_of_skips_from_the_list() {
     let run = |case| porter("NEXTEST=1", &format!("--exact {case} --nocapture"));
     run("malloc/exports/required").exits(0).says("1 passed");
     run("malloc/valloc/sizes").exits(101).says("not checked");
+    run("malloc/valloc/sizes --ignored").exits(101).says("not checked");
 }
 
 fn nothing_to_run_is_no_pass() {

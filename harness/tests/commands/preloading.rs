@@ -49,7 +49,7 @@ fn one_that_cleans_up_threads_in_its_own_pthread_create_is_preloaded() {
             if (state) munmap(state, 1 << 20);
             return __libc_free(given), result;
         }
-        int pthread_create(pthread_t *thread, void *attributes, void *work, void *argument) {
+        int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*work)(void *), void *argument) {
             void **start = __libc_malloc(2 * sizeof *start);
             start[0] = work, start[1] = argument;
             return ((int (*)(void *, void *, void *, void *))dlsym(RTLD_NEXT, "pthread_create"))(thread, attributes, run, start);

@@ -12,6 +12,8 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 /// More names than this are folded away.
 const MOST_OPEN_NAMES: usize = 6;
 const MOST_ROWS: usize = 200;
+const LEGEND: &str = "Each entry is one cause, with the fewest calls that were found to show it. A case is a test of one clause, \
+    and a row is one pass through it with one value for each parameter; via names the allocating function.";
 
 pub fn report(view: &View) -> String {
     let title = format!("{}: {}", view.headline.word, view.title());
@@ -21,8 +23,9 @@ pub fn report(view: &View) -> String {
         html! {
             header {
                 p.command { (view.title()) }
-                div.verdict.(view.headline.tone.word()) {
+                div.verdict.(view.headline.tone.class()) {
                     h1 { (verdict(view, &view.headline.claim)) }
+                    (causes(view))
                     (scope(view))
                 }
             }
@@ -30,7 +33,8 @@ pub fn report(view: &View) -> String {
             @if !view.breaches.is_empty() {
                 section data-group {
                     h2 { "Failures" }
-                    @for it in &view.breaches { (breach(it, &mut linked)) }
+                    p.quiet { (LEGEND) }
+                    @for (index, it) in view.breaches.iter().enumerate() { (breach(index, it, &mut linked)) }
                 }
             }
             @if !view.run.plots.is_empty() {
@@ -39,7 +43,7 @@ pub fn report(view: &View) -> String {
             @for (api, clauses) in grouped(view.clauses.iter().map(|clause| (clause.api, clause))) {
                 (clauses_by_topic(api, &clauses))
             }
-            @for it in view.lists() { (list(&it)) }
+            @for it in view.lists(false) { (list(&it)) }
             @for it in view.exercised() { (table(&it)) }
             section { h2 { "Evidence" } (facts(&view.evidence())) }
         },
@@ -54,7 +58,7 @@ pub fn matrix(matrix: &Matrix) -> String {
                 h1.title { (matrix.title()) }
                 div.ports {
                     @for (label, view) in &matrix.ports {
-                        div.verdict.(view.headline.tone.word()) {
+                        div.verdict.(view.headline.tone.class()) {
                             h2 { (verdict(view, label)) }
                         p.quiet { (view.run.target.arch) ", " (view.run.started) }
                             (scope(view))
@@ -95,18 +99,35 @@ fn verdict(view: &View, claim: &str) -> Markup {
     html! { span.word { (view.headline.word) } " " span.claim { (claim) } }
 }
 
+/// A line for each cause, which links to it.
+fn causes(view: &View) -> Markup {
+    html! {
+        @if !view.breaches.is_empty() {
+            ul.causes {
+                @for (index, breach) in view.breaches.iter().enumerate() {
+                    li {
+                        (badge(breach.entries[0].mark())) " "
+                        a href={ "#cause-" (index + 1) } { code { (breach.entries[0].clause()) } } " "
+                        (breach.summary())
+                    }
+                }
+            }
+        }
+    }
+}
+
 /// How far a verdict reaches: the count of clauses, its limits and the warnings.
 fn scope(view: &View) -> Markup {
     let tally = &view.headline.tally;
     html! {
         @if !tally.is_empty() {
             div.bar aria-hidden="true" {
-                @for (mark, count) in tally { span.(mark.word()) style={ "flex-grow:" (count) } {} }
+                @for (mark, count) in tally { span.(mark.class()) style={ "flex-grow:" (count) } {} }
             }
             p.tally {
                 "Clauses: "
                 @for (mark, count) in tally {
-                    span.mark.(mark.word()) { (count) " " (mark.word()) } " "
+                    span.mark.(mark.class()) { (count) " " (mark.word()) } " "
                 }
             }
         }
@@ -127,7 +148,7 @@ fn filter() -> Markup {
 }
 
 fn badge(mark: Mark) -> Markup {
-    html! { span.mark.(mark.word()) { (mark.word()) } }
+    html! { span.mark.(mark.class()) { (mark.word()) } }
 }
 
 fn anchor(api: Api, clause: &str) -> String {
@@ -136,21 +157,21 @@ fn anchor(api: Api, clause: &str) -> String {
 
 /// A cause's first failure, with the others folded under it. A clause links to the first cause
 /// that breaks it, and `linked` holds those that already do.
-fn breach<'a>(breach: &Breach<'a>, linked: &mut HashSet<(Api, &'a str)>) -> Markup {
+fn breach<'a>(index: usize, breach: &Breach<'a>, linked: &mut HashSet<(Api, &'a str)>) -> Markup {
     let clauses =
         breach.entries.iter().map(|entry| (entry.result.api, entry.failure.clause.as_str()));
     let anchors: Vec<_> = clauses.filter(|clause| linked.insert(*clause)).collect();
     html! {
-        div.cause {
+        div.cause id={ "cause-" (index + 1) } {
             @for (api, clause) in anchors { span id=(anchor(api, clause)) {} }
-            @for (index, entry) in breach.entries.iter().enumerate() {
-                (failure(entry, index == 0 && breach.leading().is_some()))
-            }
+            @if let Some(entry) = breach.leading() { (failure(entry, &[], true)) }
+            @for alike in breach.others() { (failure(alike[0], &alike[1..], false)) }
         }
     }
 }
 
-fn failure(entry: &Entry, open: bool) -> Markup {
+/// One failure in full, and a line for each that is `alike`.
+fn failure(entry: &Entry, alike: &[&Entry], open: bool) -> Markup {
     let (failure, trace) = (entry.failure, entry.trace());
     html! {
         details.failure data-item data-problem open[open] {
@@ -158,6 +179,7 @@ fn failure(entry: &Entry, open: bool) -> Markup {
                 (badge(entry.mark())) " "
                 code.case { (entry.result.case) } " "
                 code.quiet { (entry.clause()) }
+                @if !alike.is_empty() { " " span.quiet { "and " (alike.len()) " more like it" } }
             }
             p { (entry.requirement) " " span.quiet { (entry.result.about) } }
             @if !trace.is_empty() { pre { (trace.join("\n")) } }
@@ -170,8 +192,12 @@ fn failure(entry: &Entry, open: bool) -> Markup {
             @if failure.rows.len() > 1 {
                 details.aside {
                     summary { "Rows" }
-                    pre { (some_of(&failure.rows, MOST_ROWS, "\n")) }
+                    pre { (some_of(&entry.rows(), MOST_ROWS, "\n")) }
                 }
+            }
+            @if !alike.is_empty() {
+                h3 { "Like it" }
+                ul { @for it in alike { li { code { (it.result.case) } " " span.quiet { (it.failure.actual) } } } }
             }
             @if let Some(source) = &failure.reproducer {
                 details.aside { summary { "C reproducer" } pre.copy { (source) } }
@@ -210,7 +236,10 @@ fn clause(clause: &Standing) -> Markup {
             " "
             p {
                 (clause.text)
-                @if let Some(gap) = clause.gap { " " span.reason { "Skipped: " (gap.reason()) } }
+                @if let Some(gap) = clause.gap {
+                    @let label = if clause.mark == Mark::Skip { "Skipped: " } else { "Does not apply: " };
+                    " " span.reason { (label) (gap.reason()) }
+                }
             }
         }
     }
@@ -262,7 +291,7 @@ fn row(name: &str, cells: &[Cell]) -> Markup {
             @for cell in cells {
                 td {
                     @match cell.mark {
-                        Some(mark) => span.mark.(mark.word()) { (cell.text) },
+                        Some(mark) => span.mark.(mark.class()) { (cell.text) },
                         None => (cell.text),
                     }
                     " "

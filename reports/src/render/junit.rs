@@ -78,7 +78,7 @@ fn verdict(view: &View) -> Test {
 
     let mut lines = vec![message.clone()];
     lines.extend(view.run.warnings.iter().map(|warning| format!("warning: {warning}")));
-    for list in view.lists() {
+    for list in view.lists(false) {
         lines.push(format!("\n{}", list.title));
         for item in list.items {
             lines.push(format!("  - {}", item.text));

@@ -5,18 +5,21 @@ use crate::view::{Breach, Cell, Headline, List, Mark, Matrix, Table, View};
 
 /// A GitHub comment holds 65,536 characters.
 const MOST_BYTES: usize = 60_000;
+/// A longer list is no summary.
+const MOST_CAUSES: usize = 20;
 /// No section may crowd out those after it.
 const MOST_SECTION_BYTES: usize = MOST_BYTES / 2;
 
 pub fn report(view: &View) -> String {
     let mut page = Page::default();
     page.section([format!("## sbconform: {}\n", view.headline.word), verdict(&view.headline)]);
+    page.section(causes(view));
     page.section(warnings(view));
     page.section(table(&view.topics()));
     let heading = (!view.breaches.is_empty()).then(|| "\n### Failures\n".to_owned());
     page.section(heading.into_iter().chain(view.breaches.iter().flat_map(breach)));
     page.section(evidence(view));
-    view.lists().iter().for_each(|it| page.section(list(it)));
+    view.lists(false).iter().for_each(|it| page.section(list(it)));
     view.exercised().iter().for_each(|it| page.section(table(it)));
     page.text
 }
@@ -59,6 +62,15 @@ impl Page {
 fn verdict(headline: &Headline) -> String {
     let caveat = headline.caveat().map(|it| format!("\n> {}\n", text(&crate::plain(&it, 2000))));
     format!("\n**{}**\n{}", text(&headline.sentence()), caveat.unwrap_or_default())
+}
+
+fn causes(view: &View) -> impl Iterator<Item = String> {
+    view.breaches.iter().take(MOST_CAUSES).enumerate().map(|(index, breach)| {
+        let (first, gap) = (&breach.entries[0], if index == 0 { "\n" } else { "" });
+        let (word, summary) =
+            (first.mark().word().to_uppercase(), crate::plain(&breach.summary(), 200));
+        format!("{gap}- **{word}** {}: {}\n", text(&first.clause()), text(&summary))
+    })
 }
 
 fn warnings(view: &View) -> impl Iterator<Item = String> {

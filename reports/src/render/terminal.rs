@@ -27,7 +27,7 @@ pub fn report(view: &View, color: bool, verbose: bool) -> String {
         screen.table(&view.topics());
     }
     view.breaches.iter().for_each(|breach| screen.breach(breach));
-    view.lists().iter().filter(|list| counts || list.is_news).for_each(|list| screen.list(list));
+    view.lists(verbose).iter().for_each(|list| screen.list(list));
     if counts {
         view.exercised().iter().for_each(|table| screen.table(table));
     }
@@ -62,7 +62,7 @@ fn style(mark: Mark) -> Style {
     match mark {
         Mark::Pass => AnsiColor::Green.on_default(),
         Mark::Exercised => AnsiColor::Cyan.on_default(),
-        Mark::Skip => DIM,
+        Mark::Skip | Mark::NotApplicable => DIM,
         Mark::Warn => AnsiColor::Yellow.on_default(),
         Mark::Known => AnsiColor::Magenta.on_default(),
         Mark::Fail | Mark::Timeout | Mark::Crash => AnsiColor::Red.on_default().bold(),

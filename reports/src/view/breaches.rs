@@ -29,6 +29,8 @@ pub struct Entry<'a> {
     pub failure: &'a Failure,
     pub level: Level,
     pub requirement: &'a str,
+    /// The document that its clause comes from.
+    source: Option<&'a String>,
     /// Its cause, if it is the failure that was shrunk.
     cause: Option<&'a Cause>,
     /// What the other failures of its cause are, if it stands for them.
@@ -65,10 +67,11 @@ pub fn by_cause<'a>(run: &'a Run, clauses: &[Standing<'a>]) -> Vec<Breach<'a>> {
             // A case written for the clause shows its breach best.
             None => (Group::Clause(place), 1 + usize::from(result.checks != failure.clause)),
         };
+        let source = run.sources.get(&result.api).and_then(|it| it.get(&failure.clause));
         let cause = listed.filter(|_| rank == 0).map(|(cause, _)| &run.causes[*cause]);
         Some((
             (group, failure.known),
-            (rank, Entry { result, failure, level, requirement, cause, also: None }),
+            (rank, Entry { result, failure, level, requirement, source, cause, also: None }),
         ))
     }));
     groups.sort_keys();
@@ -93,6 +96,29 @@ impl<'a> Breach<'a> {
     /// The entry that is worth reading in full, unless the baseline lists it.
     pub fn leading(&self) -> Option<&Entry<'a>> {
         self.entries.first().filter(|_| self.weight != Weight::Known)
+    }
+
+    /// The cause in one line: the last call, and what came of it.
+    pub fn summary(&self) -> String {
+        let Entry { failure, result, .. } = &self.entries[0];
+        let calls = failure
+            .trace
+            .iter()
+            .rev()
+            .map(|line| line.call.split("  #").next().unwrap_or_default().trim());
+        let is_one_call = failure.trace.iter().all(|line| !line.call.starts_with(' '));
+        match calls.into_iter().next().filter(|_| is_one_call) {
+            Some(call) => format!("{call}: {}", failure.actual),
+            None => format!("{}: {}", result.case, failure.actual),
+        }
+    }
+
+    /// The failures after the first, with those that differ only in their cases and numbers together.
+    pub fn others(&self) -> Vec<Vec<&Entry<'a>>> {
+        let rest = self.entries.iter().skip(usize::from(self.leading().is_some()));
+        grouped(rest.map(|entry| ((&entry.failure.clause, entry.mark()), entry)))
+            .into_values()
+            .collect()
     }
 
     /// The mark of failures that the baseline lists, and a sentence that names their cases.
@@ -147,6 +173,16 @@ impl Entry<'_> {
         format!("{} ({})", self.failure.clause, self.level)
     }
 
+    /// Its rows, with those that differ only in their last value on one line.
+    pub fn rows(&self) -> Vec<String> {
+        let split = |row: &'_ String| match row.rsplit_once('=') {
+            Some((start, value)) => (format!("{start}="), value.to_owned()),
+            None => (String::new(), row.clone()),
+        };
+        let lines = grouped(self.failure.rows.iter().map(split)).into_iter();
+        lines.map(|(start, values)| start + &words::some_of(&values, 12, ", ")).collect()
+    }
+
     /// The last calls, with their results in a column.
     pub fn trace(&self) -> Vec<String> {
         let cut = self.failure.trace.len().saturating_sub(MOST_TRACE_LINES);
@@ -181,6 +217,7 @@ impl Entry<'_> {
             )
         }));
         findings.extend(self.cause.and_then(|cause| cause.hint.clone()).map(|hint| ("hint", hint)));
+        findings.extend(self.source.map(|source| ("source", source.clone())));
         if failure.rows.iter().any(|row| !row.is_empty()) {
             findings.push(("in", words::labels(&failure.rows, "row")));
         }

@@ -1,7 +1,7 @@
 //! Where each clause stands, from the results that bear on it.
 
 use super::{Mark, grouped};
-use crate::{Api, CaseResult, Failure, Level, Run, Status};
+use crate::{Api, CaseResult, Failure, Level, Run, SkipKind, Status};
 use indexmap::IndexMap;
 use std::collections::BTreeMap;
 
@@ -64,13 +64,31 @@ pub fn standings(run: &Run) -> Vec<Standing<'_>> {
         let outcome = worst.unwrap_or(match run.kind.is_generated() {
             true if checks > 0 => Mark::Exercised,
             false if cases.iter().any(|case| case.rows.passed > 0) => Mark::Pass,
+            false
+                if !is_waived(run, id)
+                    && !cases.is_empty()
+                    && cases.iter().all(|it| does_not_apply(run, it)) =>
+            {
+                Mark::NotApplicable
+            }
             _ => Mark::Skip,
         });
         let mark = failures.iter().map(|failure| Mark::of(failure)).max().unwrap_or(outcome);
-        let gap = (outcome == Mark::Skip).then(|| gap(run, cases));
+        let gap = matches!(outcome, Mark::Skip | Mark::NotApplicable).then(|| gap(run, cases));
         Standing { api, id, topic, level, text, outcome, mark, checks, gap }
     });
     standings.collect()
+}
+
+fn is_waived(run: &Run, clause: &str) -> bool {
+    run.waivers.keys().any(|name| name == clause || clause.split('.').next() == Some(name))
+}
+
+fn does_not_apply(run: &Run, result: &CaseResult) -> bool {
+    let mut skips = run.skips.iter().filter(|skip| skip.case == result.case).peekable();
+    result.status == Status::Skip
+        && skips.peek().is_some()
+        && skips.all(|skip| skip.kind == SkipKind::NotApplicable)
 }
 
 fn checks(run: &Run, api: Api, clause: &str) -> u64 {
@@ -82,17 +100,17 @@ fn gap<'a>(run: &Run, cases: &[&'a CaseResult]) -> Gap<'a> {
     if run.kind.is_generated() {
         return Gap::NeverReached;
     }
-    match cases.iter().min_by_key(|case| case.status) {
+    match cases.iter().min_by_key(|case| (does_not_apply(run, case), case.status)) {
         None => Gap::NoCase,
         Some(case) if case.status <= Status::Skip => Gap::CaseSkipped(case),
         Some(case) => Gap::CutShort(case),
     }
 }
 
-/// How many clauses have each mark, best first.
+/// How many of the clauses that apply have each mark, best first.
 pub fn tally(marks: impl IntoIterator<Item = Mark>) -> BTreeMap<Mark, usize> {
     let mut tally = BTreeMap::new();
-    for mark in marks {
+    for mark in marks.into_iter().filter(|mark| *mark != Mark::NotApplicable) {
         *tally.entry(mark).or_default() += 1;
     }
     tally

@@ -26,10 +26,13 @@ impl View<'_> {
             "{}, {}-bit, {}-byte pages",
             target.arch, target.pointer_bits, target.page_size
         );
+        let machine =
+            [machine].into_iter().chain(self.run.libc.clone()).collect::<Vec<_>>().join(", ");
+        let loading = self.run.loading.clone().map(|how| ("loading", how));
         let apis = self.run.apis.iter().map(|(api, found)| (api.id(), found.clone()));
         // A run that ended before its port was loaded knows no target.
         let target = (!target.arch.is_empty()).then_some(("target", machine));
-        target.into_iter().chain(apis).collect()
+        target.into_iter().chain(loading).chain(apis).collect()
     }
 
     /// All that it takes to repeat the run.
@@ -58,6 +61,7 @@ impl View<'_> {
         let options = &self.run.options;
         let mut given = [options.filters.as_slice(), &options.arguments].concat();
         given.extend(options.strict.then(|| "--strict".to_owned()));
+        given.extend(self.run.must_be_complete.then(|| "--complete".to_owned()));
         given.extend(options.baseline.iter().map(|file| format!("--baseline {file}")));
         if given.is_empty() { "none".into() } else { words::some_of(&given, 32, " ") }
     }

@@ -2,7 +2,7 @@
 
 use super::clauses::{tally, tally_text};
 use super::{Mark, Standing};
-use crate::{Kind, Run, Verdict, words};
+use crate::{Kind, Run, SkipKind, Verdict, words};
 use std::collections::BTreeMap;
 
 pub struct Headline {
@@ -46,6 +46,14 @@ impl Headline {
             Verdict::Stale => {
                 let claim = format!("the baseline of {name} lists failures that are gone");
                 ("STALE", Mark::Warn, claim)
+            }
+            Verdict::Unjudged if run.incomplete.is_none() && run.is_less_than_complete() => {
+                let obstacles = words::some_of(&run.obstacles, 3, " and ");
+                (
+                    "NO VERDICT",
+                    Mark::Warn,
+                    format!("the run of {name} had to be complete, but {obstacles}"),
+                )
             }
             Verdict::Unjudged if run.incomplete.is_some() => {
                 ("NO VERDICT", Mark::Warn, format!("the run of {name} is incomplete"))
@@ -95,6 +103,12 @@ fn limits(run: &Run) -> Vec<String> {
             "checks were skipped because {}",
             words::some_of(&run.obstacles, 8, " and ")
         ));
+    }
+    // Beside a violation, the skips that it causes are no news.
+    if run.skips.iter().any(|skip| skip.kind == SkipKind::Port)
+        && run.verdict() != Verdict::Violation
+    {
+        limits.push("some checks could not be made on this port".into());
     }
     if !run.waivers.is_empty() {
         let names: Vec<_> = run.waivers.keys().collect();

@@ -2,16 +2,24 @@
 
 use super::clauses::Gap;
 use super::{Item, List, View, grouped};
-use crate::Status;
+use crate::{Kind, SkipKind, Skipped, Status, Verdict};
 
 impl View<'_> {
     /// Waivers, skips, the port's choices, legal differences and stale entries, where there are any.
-    pub fn lists(&self) -> Vec<List> {
+    /// What does not apply is listed only if `verbose`, or where it is what the reader asked to run.
+    pub fn lists(&self, verbose: bool) -> Vec<List> {
+        let is_asked_for = self.run.kind == Kind::Replay
+            || (self.run.verdict() == Verdict::Unjudged
+                && self.run.incomplete.is_none()
+                && !self.run.is_less_than_complete());
+        let void =
+            self.skipped_rows(|kind| kind == SkipKind::NotApplicable && (verbose || is_asked_for));
         let stale = self.run.stale.iter().map(Item::new);
         let campaign = self.run.summary.iter().map(Item::new);
         let lists = [
             List::of("Waived", self.waivers()),
-            List::of("Skipped", self.skips()).map(|list| List { is_news: false, ..list }),
+            List::of("Skipped", by_reason(self.skips(verbose))),
+            List::of("Does not apply", by_reason(void)),
             List::of("The port's choices", self.choices()),
             List::of("What the campaign did", campaign),
             List::of("Legal differences", self.differences()),
@@ -30,9 +38,34 @@ impl View<'_> {
         })
     }
 
-    /// Each reason once, with the cases and clauses that it kept from being checked.
-    fn skips(&self) -> impl Iterator<Item = Item> {
-        let cases = self.run.results.iter().filter_map(|result| {
+    /// The reason and the case of each skip of the wanted kinds.
+    fn skipped_rows(
+        &self,
+        is_wanted: impl Fn(SkipKind) -> bool,
+    ) -> impl Iterator<Item = (String, String)> {
+        self.run.skips.iter().filter(move |skip| is_wanted(skip.kind)).map(
+            |Skipped { case, reason, rows, .. }| {
+                let is_whole =
+                    self.run.results.iter().all(|it| it.case != *case || it.status == Status::Skip);
+                let name = match is_whole {
+                    _ if case.is_empty() => crate::words::count(*rows as usize, "program"),
+                    true => case.clone(),
+                    false => format!("{case} ({rows} of its rows)"),
+                };
+                (reason.clone(), name)
+            },
+        )
+    }
+
+    /// The cases and clauses that could not be checked, each after its reason.
+    fn skips(&self, verbose: bool) -> impl Iterator<Item = (String, String)> {
+        // An earlier release saved only a message for each case.
+        let unexplained = self
+            .run
+            .results
+            .iter()
+            .filter(|it| self.run.skips.iter().all(|skip| skip.case != it.case));
+        let cases = unexplained.filter_map(|result| {
             let reason = Gap::CaseSkipped(result).reason();
             match result.status {
                 Status::Skip => Some((reason, result.case.clone())),
@@ -45,13 +78,14 @@ impl View<'_> {
                 }
             }
         });
-        let clauses = self.clauses.iter().filter_map(|clause| match clause.gap? {
+        let clauses = self.clauses.iter().filter_map(move |clause| match clause.gap? {
+            // What generated programs did not reach is no news, and would bury what they found.
+            Gap::NeverReached if !verbose => None,
             Gap::CaseSkipped(_) => None,
             _ if self.was_left_out(clause) => None,
             gap => Some((gap.reason(), format!("{} {}", clause.api, clause.id))),
         });
-        let reasons = grouped(cases.chain(clauses)).into_iter();
-        reasons.map(|(reason, names)| Item { names, ..Item::new(reason) })
+        self.skipped_rows(|kind| kind != SkipKind::NotApplicable).chain(cases).chain(clauses)
     }
 
     fn choices(&self) -> impl Iterator<Item = Item> {
@@ -69,4 +103,9 @@ impl View<'_> {
             Item { code, ..Item::new(format!("{}: {}", difference.api, difference.topic)) }
         })
     }
+}
+
+/// Each reason once, with all that it is the reason for.
+fn by_reason(skips: impl Iterator<Item = (String, String)>) -> impl Iterator<Item = Item> {
+    grouped(skips).into_iter().map(|(reason, names)| Item { names, ..Item::new(reason) })
 }

@@ -5,6 +5,8 @@ use crate::{Failure, Status, words};
 /// The word that a clause or a failure is shown with, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Mark {
+    /// None of its cases applies to the port.
+    NotApplicable,
     Pass,
     /// Generated programs checked it and found nothing, which is less than a pass.
     Exercised,
@@ -26,8 +28,14 @@ impl Mark {
         }
     }
 
+    /// Its class in a page.
+    pub fn class(self) -> &'static str {
+        if self == Mark::NotApplicable { "skip" } else { self.word() }
+    }
+
     pub fn word(self) -> &'static str {
         match self {
+            Mark::NotApplicable => "n/a",
             Mark::Pass => "pass",
             Mark::Exercised => "exercised",
             Mark::Skip => "skip",
@@ -58,20 +66,13 @@ pub struct List {
     pub items: Vec<Item>,
     /// Whether the items call for action.
     pub problems: bool,
-    /// Whether the items are about the port, and not about the run.
-    pub is_news: bool,
 }
 
 impl List {
     /// A list, unless there is nothing to put in it.
     pub fn of(title: impl Into<String>, items: impl IntoIterator<Item = Item>) -> Option<List> {
         let items: Vec<_> = items.into_iter().collect();
-        (!items.is_empty()).then(|| List {
-            title: title.into(),
-            items,
-            problems: false,
-            is_news: true,
-        })
+        (!items.is_empty()).then(|| List { title: title.into(), items, problems: false })
     }
 
     pub fn into_problems(self) -> List {

@@ -1,7 +1,7 @@
 //! The tables of one run's report.
 
 use super::clauses::{tally, tally_text};
-use super::{Cell, Standing, Table, View, grouped};
+use super::{Cell, Mark, Standing, Table, View, grouped};
 use crate::Api;
 use std::collections::BTreeSet;
 
@@ -14,7 +14,11 @@ impl<'a> View<'a> {
         };
         let mut table = self.by_api("Clauses by topic", "topic", |clause| clause.topic, cell);
         table.rows.retain(|(topic, _)| {
-            self.clauses.iter().any(|clause| clause.topic == topic && !self.was_left_out(clause))
+            self.clauses.iter().any(|clause| {
+                clause.topic == topic
+                    && clause.mark != Mark::NotApplicable
+                    && !self.was_left_out(clause)
+            })
         });
         table
     }

@@ -51,7 +51,11 @@ fn a_run_without_causes_has_one_entry_for_each_clause() {
     let report = show(&run, TERMINAL);
     assert_eq!(report.matches("  rerun ").count(), 1);
     assert_has(&report, "broken in malloc/case-2, malloc/case-3, malloc/case-4, malloc/case-5");
-    assert_eq!(show(&run, Format::Html).matches("--exact").count(), 5);
+    // The page has the first in full, and folds the others under one more.
+    let page = show(&run, Format::Html);
+    assert_eq!(page.matches("--exact").count(), 2);
+    assert_has(&page, "and 3 more like it");
+    assert_has(&page, "malloc/case-5");
 }
 
 #[test]

@@ -83,7 +83,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
         {
             // The step is after a block, and the rest of its program would check little without one.
             ledger.count_refusal();
-            verdict.leave_unchecked("it needs more than --heap-size");
+            verdict.leave_declined("it needs more than --heap-size");
         }
         Ok(Attempt { shared, live, request, demand, old, wish, error: 0 })
     }
@@ -135,7 +135,16 @@ impl<'r, 'a> Attempt<'r, 'a> {
             Demand::Beyond | Demand::ModestIfFresh => self.shared.profile.aborts(family),
             _ => family.on_failure != OnFailure::Null,
         };
-        if may_abort { Phase::CallThatMayAbort } else { Phase::Call }
+        let sizes = [
+            self.request.bytes(),
+            self.request.alignment.unwrap_or(0),
+            self.old.map_or(0, |it| it.span.size as u64),
+        ];
+        match may_abort {
+            true => Phase::CallThatMayAbort,
+            false if sizes.iter().all(|size| *size <= Profile::MODEST_SIZE) => Phase::ModestCall,
+            false => Phase::Call,
+        }
     }
 
     /// Whether the call passes through Cobalt's common layer, which may trap on size 0.

@@ -9,7 +9,7 @@ use crate::oracle::ledger::Context;
 use crate::oracle::options::Options;
 use crate::oracle::ranges::Extent;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, or_skip};
+use crate::oracle::verdict::{Judged, Need};
 use crate::sys::lock;
 use crate::sys::pages::{self, Guarded};
 use crate::sys::span::{Pattern, Span};
@@ -107,7 +107,7 @@ impl<'a> Live<'a> {
         if let Some((allocator, _)) = self.allocator.get() {
             return Ok(*allocator);
         }
-        let arena = or_skip("map an arena", Guarded::new(profile.arena() as usize))?;
+        let arena = Need::Memory.met(Guarded::new(profile.arena() as usize))?;
         let args = [arena.range().start as u64, arena.range().len() as u64];
         let allocator = calls.call(AllocSucceeds, Function::MemAllocator, &args)?.address();
         verdict.require(AllocSucceeds, allocator != 0, || {
@@ -201,8 +201,12 @@ impl<'a> Live<'a> {
         let clause = if block.survivor { ReallocFailureIntact } else { BlockStable };
         let changed = self.shared.calls.touch(clause, || block.first_mismatch(block.span.size));
         self.shared.verdict.require(clause, changed.is_none(), || {
-            let victim =
-                Victim { key: block.key, serial: block.serial, offset: changed.unwrap_or(0) };
+            let victim = Victim {
+                key: block.key,
+                serial: block.serial,
+                offset: changed.unwrap_or(0),
+                is_caught_in_the_act: false,
+            };
             Check::Intact(victim)
                 .failed("a live block keeps its bytes", block.describe_damage(victim.offset))
         })

@@ -23,7 +23,7 @@ use super::options::Options;
 use super::outcome::Topic;
 use super::shared::{Fill, Shared};
 use super::tracker::Report;
-use super::verdict::{Judged, not_applicable, skip};
+use super::verdict::{Judged, declined, not_applicable};
 use crate::api::{Function, Op, Profile, Type, UNTOUCHED_ERRNO, code_name, errno_name};
 use attempt::Attempt;
 use sbconform_cases::Clause::{self, *};
@@ -243,7 +243,7 @@ fn check_defined(profile: &Profile, request: &Request, old: Option<&Block>) -> J
             not_applicable("the API does not reallocate aligned blocks")
         }
         Some(_) if profile.limits.is_some_and(|limits| !limits.reallocates) => {
-            skip("the allocator has no realloc")
+            declined("the allocator has no realloc")
         }
         _ => Ok(()),
     }

@@ -94,12 +94,6 @@ impl Request {
 
     /// The clause of this entry point, where it has one, and otherwise `shared`.
     pub fn own_clause(&self, shared: Clause) -> Clause {
-        match self.op {
-            Op::Valloc => Clause::VallocPage,
-            Op::PosixMemalign => Clause::PosixMemalign,
-            Op::AlignedAlloc => Clause::PosixAlignedAlloc,
-            Op::ReallocArray => Clause::PosixReallocarray,
-            _ => shared,
-        }
+        self.op.own_clause().unwrap_or(shared)
     }
 }

@@ -21,7 +21,7 @@ pub fn judge(attempt: &Attempt, address: usize) -> Judged<Block> {
     let usable = if exhausted || should_fail { attempt.clause_at_stake() } else { BlockUsable };
     if span.size > 0 {
         shared.ranges.check_is_no_error(address, usable, "a block, or NULL")?;
-        shared.calls.mark_set_up();
+        shared.calls.journal.mark_set_up();
     }
     if should_fail {
         let why = match demand {

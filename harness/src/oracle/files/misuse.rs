@@ -7,7 +7,7 @@ use crate::api::{Function, Type, errno_name};
 use crate::oracle::check::Check;
 use crate::oracle::journal::Position;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
+use crate::oracle::verdict::{Judged, Need, declined, not_applicable};
 use crate::sys::{pages, scratch};
 use sbconform_cases::Clause::{MapUsable, MmanFile, UnmapPartial};
 use std::os::fd::AsRawFd;
@@ -20,10 +20,8 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
     calls.needs(misuse.function)?;
     // What is mapped here stays, since nobody knows what a wrong call has made of it.
     verdict.taint_process();
-    let file = or_skip(
-        "make a file",
-        scratch::file_with(&[1], profile.page * 2).and_then(|it| scratch::reopen(&it, false)),
-    )?;
+    let file = Need::File.met(scratch::file_with(&[1], profile.page * 2))?;
+    let file = Need::Proc.met(scratch::reopen(&file, false))?;
     let (descriptor, position, mut answer) =
         (file.as_raw_fd() as u64, Position::current(), [0_u8; 256]);
     let mut value = |argument: &Argument| {
@@ -39,7 +37,7 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
                 MmanFile,
                 &[0, profile.page, READ.into(), libc::MAP_SHARED as u64, descriptor, 0],
             )? as u64,
-            Argument::ClosedFile => or_skip("open a file", file.try_clone())?.as_raw_fd() as u64,
+            Argument::ClosedFile => Need::File.met(file.try_clone())?.as_raw_fd() as u64,
             Argument::Answer => answer.as_mut_ptr().expose_provenance() as u64,
         })
     };
@@ -72,11 +70,8 @@ fn map_with_hole(shared @ Shared { profile, calls, .. }: &Shared) -> Judged<u64>
     let start = map(shared, MapUsable, &args)? as u64;
     let hole = start + profile.page;
     calls.call(UnmapPartial, Function::Munmap, &[hole, profile.page])?;
-    if or_skip("read /proc/self/maps", pages::mappings())?
-        .iter()
-        .any(|it| it.range.contains(&(hole as usize)))
-    {
-        return skip("the port leaves no hole where a page was unmapped");
+    if Need::Proc.met(pages::mappings())?.iter().any(|it| it.range.contains(&(hole as usize))) {
+        return declined("the port leaves no hole where a page was unmapped");
     }
     Ok(start)
 }

@@ -8,7 +8,7 @@ use super::check::{Check, FileCheck};
 use super::handles::Key;
 use super::journal::Position;
 use super::shared::Shared;
-use super::verdict::{Judged, not_applicable, or_skip};
+use super::verdict::{Judged, Need, not_applicable};
 use crate::api::rights::{READ, READ_WRITE};
 use crate::api::{Function, MIB, errno_name};
 use crate::program::name;
@@ -27,8 +27,8 @@ pub fn map_file(shared: &Shared, args: &[i128]) -> Judged {
     let Shared { profile, calls, verdict, .. } = shared;
     let (offset, size, flags, rights) = parse(shared, args)?;
     let (is_shared, writes) = (flags == libc::MAP_SHARED, rights == READ_WRITE);
-    let file = or_skip("make a file", scratch::file_with(&bytes(PATTERNS[0], size), offset))?;
-    let given = or_skip("open a file", scratch::reopen(&file, is_shared && writes))?;
+    let file = Need::File.met(scratch::file_with(&bytes(PATTERNS[0], size), offset))?;
+    let given = Need::Proc.met(scratch::reopen(&file, is_shared && writes))?;
     let args = [0, size as u64, rights.into(), flags as u64, given.as_raw_fd() as u64, offset];
     let address = map(shared, MmanFile, &args)?;
     drop(given);
@@ -125,7 +125,7 @@ fn check_file(
     check: FileCheck,
 ) -> Judged {
     let mut read = vec![0; size];
-    or_skip("read a file", file.read_exact_at(&mut read, offset))?;
+    Need::File.met(file.read_exact_at(&mut read, offset))?;
     let wrong = (0..size).find(|at| read[*at] != pattern.byte(*at));
     shared.verdict.require(MmanFile, wrong.is_none(), || {
         let at = wrong.unwrap_or(0);

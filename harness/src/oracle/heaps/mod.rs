@@ -10,9 +10,10 @@ use super::handles::{Key, Table};
 use super::journal::Position;
 use super::ledger::{Context, Demand, HEAP_OVERHEAD};
 use super::shared::Shared;
-use super::verdict::{Judged, not_applicable, skip};
+use super::verdict::{Judged, declined, not_applicable, unchecked};
 use crate::api::{Constant, Family, Function, Op, code_name};
 use crate::program::name;
+use crate::skip::Obstacle;
 use crate::sys::lock;
 use crate::sys::span::Span;
 use accounting::{Baseline, Figures};
@@ -55,12 +56,16 @@ impl<'a> Heaps<'a> {
         if let Some(heap) = self.held_by(key) {
             return Ok(heap);
         }
-        let (size, flags) = self.shared.profile.heap_of(family).or_else(skip)?;
+        let (size, flags) = self
+            .shared
+            .profile
+            .heap_of(family)
+            .or_else(|_| unchecked(Obstacle::UnknownAutoExtend))?;
         let step = Position::current();
         step.doing(Op::CreateHeap, key, Key::default()).enter();
         let created = self.create_for(None, size.into(), flags, key);
         step.enter();
-        created?.map_or_else(|| skip("the port gave no heap to allocate from"), Ok)
+        created?.map_or_else(|| declined("the port gave no heap to allocate from"), Ok)
     }
 
     /// Creates a heap that `key` will hold, and tells whether there is one.

@@ -6,7 +6,8 @@ use crate::oracle::check::Check;
 use crate::oracle::handles::{Key, Table};
 use crate::oracle::ranges::Extent;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
+use crate::oracle::verdict::{Judged, Need, not_applicable, unchecked};
+use crate::skip::Obstacle;
 use crate::sys::lock;
 use crate::sys::pages::{self, Observable};
 use crate::sys::span::{Pattern, Span};
@@ -120,7 +121,7 @@ impl<'a> Live<'a> {
         };
         let found = find();
         if found.is_none() {
-            self.shared.verdict.leave_unchecked("a step names a range that is not mapped");
+            self.shared.verdict.leave_declined("a step names a range that is not mapped");
         }
         found
     }
@@ -135,8 +136,7 @@ impl<'a> Live<'a> {
     ) -> Judged {
         let Shared { calls, verdict, .. } = &self.shared;
         if page.rights & (READ | WRITE) == WRITE && !self.observable().write_only {
-            verdict
-                .leave_unchecked("write-only pages cannot be observed here, as under an emulator");
+            verdict.leave_unchecked(Obstacle::Unobservable("write-only pages".into()));
             return Ok(());
         }
         let access @ (readable, writable) = page.access();
@@ -228,13 +228,11 @@ impl<'a> Live<'a> {
 
     /// Checks that no page can be executed that was not asked to be.
     pub fn check_exec(&self, mapping: &Mapping) -> Judged {
+        let maps = Need::Proc.met(pages::mappings())?;
         if !self.observable().exec {
-            return skip(
-                "execute rights cannot be observed here: every readable page has them, or /proc is missing",
-            );
+            return unchecked(Obstacle::Unobservable("execute rights".into()));
         }
         let (verdict, owner) = (&self.shared.verdict, Owner::of(mapping));
-        let maps = or_skip("read /proc/self/maps", pages::mappings())?;
         let clause = verdict.focused(MapProtection, &[ProtectApplies]);
         for page in mapping.pages.iter().filter(|page| page.rights & EXEC == 0) {
             let address = page.span.address;

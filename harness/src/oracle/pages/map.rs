@@ -3,14 +3,16 @@
 use super::live::{Live, Owner, parse_rights};
 use super::mapping::{Mapping, Page};
 use crate::api::rights::{EXEC, READ, READ_WRITE, RESERVED};
-use crate::api::{Type, errno_name, mman};
+use crate::api::{Profile, Type, errno_name, mman};
 use crate::oracle::check::Check;
 use crate::oracle::handles::Key;
+use crate::oracle::journal::Phase;
 use crate::oracle::ledger::Demand;
 use crate::oracle::outcome::Topic;
 use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::tracker::Report;
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, declined, not_applicable, unchecked};
+use crate::skip::Obstacle;
 use crate::sys::pages;
 use crate::sys::span::{Pattern, Span};
 use arrayvec::ArrayVec;
@@ -45,7 +47,7 @@ pub fn map(
     let function = profile.rules().pages.map;
     calls.needs(function)?;
     if !live.observable().access {
-        return skip("page rights cannot be observed here");
+        return unchecked(Obstacle::Unobservable("page rights".into()));
     }
     let rights = parse_rights(request.rights)?;
     let (size, args) = arguments(&live.shared, request, rights)?;
@@ -60,13 +62,14 @@ pub fn map(
         _ if request.name_length.is_some() => (MapName, false),
         _ => (verdict.focused(MapUsable, &[MapReservedIsFree]), false),
     };
-    let returned = calls.call(clause, function, &args)?;
+    let phase = if size <= Profile::MODEST_SIZE { Phase::ModestCall } else { Phase::Call };
+    let returned = calls.call_in(phase, clause, function, &args)?;
     let address = returned.address();
     let failed = address == usize::MAX;
     verdict.observe(Topic::Served, || if failed { "fails" } else { "gives a mapping" }.into());
     if address == 0 && pages::mappings().is_ok_and(|maps| maps.iter().any(|it| it.range.start == 0))
     {
-        return skip("the port mapped page 0, which the harness cannot use");
+        return declined("the port mapped page 0, which the harness cannot use");
     }
     if must_fail || address == 0 {
         let (clause, check) =
@@ -121,10 +124,8 @@ fn arguments(
 /// Ends the program unless this version defines these rights.
 fn check_version(version: Option<u32>, rights: u8) -> Judged {
     match version {
-        None if rights == RESERVED || rights & EXEC != 0 => {
-            skip("it depends on the Starboard version; give --starboard-version")
-        }
-        Some(..10) if rights == RESERVED => skip("Reserved arrived with Starboard 10"),
+        None if rights == RESERVED || rights & EXEC != 0 => unchecked(Obstacle::UnknownVersion),
+        Some(..10) if rights == RESERVED => declined("Reserved arrived with Starboard 10"),
         _ => Ok(()),
     }
 }
@@ -153,7 +154,7 @@ pub(super) fn refused(
     let function = profile.rules().pages.map;
     if rights & EXEC != 0 && !profile.owes_exec(rights) {
         verdict.note(MapExec, || format!("{} refuses Exec", function.short_name()));
-        verdict.leave_unchecked(format!("{} refuses Exec, as it may", function.short_name()));
+        verdict.leave_declined(format!("{} refuses Exec, as it may", function.short_name()));
         return Ok(());
     }
     if demand == Demand::Modest {

@@ -15,6 +15,7 @@ use super::handles::Key;
 use super::shared::{Fill, Shared};
 use super::verdict::{Judged, not_applicable};
 use crate::api::rights::READ_WRITE;
+use crate::skip::Obstacle;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// How many regions are mapped in search of adjacent ones. The holes of a new process are fewer.
@@ -62,7 +63,7 @@ impl<'a> Pages<'a> {
         // The spare regions stay, as neighbours that nothing may harm.
         regions.into_iter().for_each(|spare| self.live.keep(spare));
         if joined.is_none() {
-            self.live.shared.verdict.leave_unchecked("the port gave no adjacent mappings");
+            self.live.shared.verdict.leave_unchecked(Obstacle::NotAdjacent);
         }
         Ok(joined)
     }

@@ -8,7 +8,8 @@ use crate::oracle::journal::Phase;
 use crate::oracle::ledger::Demand;
 use crate::oracle::outcome::Topic;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, skip};
+use crate::oracle::verdict::{Judged, unchecked};
+use crate::skip::Obstacle;
 use crate::sys::code;
 use crate::sys::span::Span;
 use sbconform_cases::Clause::*;
@@ -49,8 +50,7 @@ pub fn protect(
             let (expected, actual) = function.refusal(returned.value, returned.errno);
             Check::Served.failed(expected, actual)
         })?;
-        verdict
-            .leave_unchecked(format!("{name} refuses {} there, as it may", rights::name(rights)));
+        verdict.leave_declined(format!("{name} refuses {} there, as it may", rights::name(rights)));
     }
     pages.iter_mut().try_for_each(|page| live.check_page(owner, page, clause, ProtectExact))?;
     live.check_neighbours(mapping, span, ProtectExact).map(|()| done)
@@ -73,7 +73,7 @@ pub fn flush(live: &Live, mapping: &mut Mapping, offset: i128, size: i128) -> Ju
     let Shared { profile, calls, verdict, .. } = &live.shared;
     let Some((span, pages)) = live.range(mapping, offset, size, false) else { return Ok(()) };
     if mapping.pages[pages.clone()].iter().any(|page| page.rights & READ == 0) {
-        verdict.leave_unchecked("a step flushes pages that are not readable");
+        verdict.leave_declined("a step flushes pages that are not readable");
         return Ok(());
     }
     let aligned = (span.address | span.size).is_multiple_of(profile.page as usize);
@@ -100,10 +100,10 @@ pub fn write_code(live: &Live, mapping: &mut Mapping, offset: i128, value: i128)
     let Some((_, pages)) = live.range(mapping, offset, 1, true) else { return Ok(()) };
     let (page, value) = (&mut mapping.pages[pages.start], value as u8);
     let Some(code) = code::returning(value) else {
-        return skip("sbconform has no machine code for this processor");
+        return unchecked(Obstacle::Unobservable("code for this processor".into()));
     };
     if page.rights & WRITE == 0 {
-        verdict.leave_unchecked("a step writes code to a page that is not writable");
+        verdict.leave_declined("a step writes code to a page that is not writable");
     } else {
         calls.touch(MapProtection, || {
             code.iter().enumerate().for_each(|(at, byte)| page.span.set(at, *byte))
@@ -120,7 +120,7 @@ pub fn run_code(live: &Live, mapping: &Mapping, offset: i128) -> Judged {
     let page = mapping.pages[pages.start];
     let (Contents::Code { value, flushed: true }, EXEC) = (page.contents, page.rights & EXEC)
     else {
-        verdict.leave_unchecked("a step runs a page that holds no flushed, executable code");
+        verdict.leave_declined("a step runs a page that holds no flushed, executable code");
         return Ok(());
     };
     let clause = if profile.page_version() >= Some(10) {

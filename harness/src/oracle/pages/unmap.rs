@@ -61,7 +61,7 @@ fn unmap(live: &Live, mapping: &mut Mapping, span: Span, pages: Range<usize>) ->
     };
     if !done && clause == UnmapPartial {
         verdict.verify(clause, false, refusal);
-        verdict.leave_unchecked("the port refuses to unmap a part of a mapping");
+        verdict.leave_declined("the port refuses to unmap a part of a mapping");
         tracker.discard();
         return live.claim(&gone).map(|()| false);
     }

@@ -5,7 +5,7 @@ use crate::oracle::check::Check;
 use crate::oracle::ledger::Context;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, declined, not_applicable};
 use crate::sys::lock;
 use sbconform_cases::Clause::FreeCapacity;
 use std::sync::Mutex;
@@ -31,7 +31,7 @@ impl Capacity {
                 "capacity needs an empty heap, one thread, and calls that may fail",
             );
         } else if !profile.frees() {
-            return skip("the allocator has no free");
+            return declined("the allocator has no free");
         }
         verdict.needs(FreeCapacity)?;
         let largest = largest_block(rooms, place, most)?;

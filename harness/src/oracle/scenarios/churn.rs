@@ -7,14 +7,14 @@ use crate::oracle::check::Check;
 use crate::oracle::journal::Phase;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
-use crate::sys::lock;
+use crate::oracle::verdict::{Judged, Need, declined, not_applicable};
 use crate::sys::process::{self, Child};
 use crate::sys::span::{Pattern, Span};
 use crate::sys::threads::pausable;
+use crate::sys::{lock, pages};
 use sbconform_cases::Clause::{self, *};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::*};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -38,7 +38,7 @@ pub const BURST: (u64, u64) = (1500, 512 * KIB);
 const BURSTS: u64 = 12;
 /// How often to fork beside blocks that a thread's cache may serve, and beside larger ones, for
 /// which the other threads hold a lock far more of the time.
-const FORKS: (u32, u32) = (26, 8);
+const FORKS: (usize, usize) = (26, 8);
 const LARGEST_CACHED: u64 = 32 * KIB;
 /// The other threads stop after this long, or their progress would hide a fork that never returns.
 const FORKING_TIME: Duration = Duration::from_secs(1);
@@ -53,6 +53,16 @@ struct Churn<'r, 'a> {
     handover: AtomicUsize,
     /// The same for a whole burst, with its blocks' patterns.
     burst: Mutex<Vec<(Span, Pattern)>>,
+    /// Whether the port has refused a request in this process.
+    was_refused: AtomicBool,
+}
+
+/// What a forked child tells its parent. Its exit status could be the port's, or get lost.
+#[derive(Clone, Copy)]
+enum Answer {
+    Served = 1,
+    RefusedAtOnce,
+    RefusedLater,
 }
 
 /// One round of a thread, given that thread and a number that no other round has. It gives how
@@ -104,13 +114,16 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
     let forks = if request.bytes() <= LARGEST_CACHED { FORKS.0 } else { FORKS.1 };
-    let started = Instant::now();
+    let (started, answers) = (Instant::now(), Need::Memory.met(pages::shared_words(forks))?);
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
             // Only the moment of the fork matters, and the children get on faster once churning ends.
-            let children: Judged<Vec<_>> = (0..forks).map(|_| churn.fork_child()).collect();
+            let children: Judged<Vec<_>> = answers.iter().map(|it| churn.fork_child(it)).collect();
             forked.store(true, Relaxed);
-            children?.into_iter().try_for_each(|child| churn.judge_child(child))
+            children?
+                .into_iter()
+                .zip(answers)
+                .try_for_each(|(child, it)| churn.judge_child(child, it))
         }
         _ => {
             let round = if thread == 1 { Churn::burst } else { Churn::batch };
@@ -141,12 +154,18 @@ impl<'r, 'a> Churn<'r, 'a> {
             );
         }
         let Some(block) = blocks.allocate(request, Wish::unnamed(Fill::Whole))? else {
-            return skip("the port serves no block of this size");
+            return declined("the port serves no block of this size");
         };
         blocks.free(block)?;
         shared.ledger.spend_budget(request.place.context);
         shared.calls.journal.enter(Phase::Call, clause);
-        Ok(Churn { shared, request, handover: AtomicUsize::new(0), burst: Mutex::default() })
+        Ok(Churn {
+            shared,
+            request,
+            handover: AtomicUsize::new(0),
+            burst: Mutex::default(),
+            was_refused: AtomicBool::new(false),
+        })
     }
 
     fn allocate(&self, request: &Request) -> Option<Span> {
@@ -173,7 +192,11 @@ impl<'r, 'a> Churn<'r, 'a> {
     }
 
     fn take(&self, request: &Request, tag: u64) -> Option<(Span, Pattern)> {
-        let (span, pattern) = (self.allocate(request)?, Pattern::Tagged(tag));
+        let Some(span) = self.allocate(request) else {
+            self.was_refused.store(true, Relaxed);
+            return None;
+        };
+        let pattern = Pattern::Tagged(tag);
         span.fill(0..span.size.min(HEAD), pattern);
         Some((span, pattern))
     }
@@ -238,7 +261,7 @@ impl<'r, 'a> Churn<'r, 'a> {
         self.swap_burst(Vec::new()).inspect(|()| self.shared.tracker.discard())
     }
 
-    fn fork_child(&self) -> Judged<Child> {
+    fn fork_child(&self, answer: &AtomicU64) -> Judged<Child> {
         // More than a thread's cache holds, so that the child reaches the shared locks.
         let blocks = (MIB / self.request.bytes()).clamp(1, 256);
         let allocate = || {
@@ -247,30 +270,46 @@ impl<'r, 'a> Churn<'r, 'a> {
             left.iter()
                 .flat_map(|burst| burst.iter())
                 .for_each(|(span, _)| self.free(span.address));
-            i32::from((0..blocks).any(|_| self.allocate(self.request).is_none()))
+            let said = match (0..blocks).find(|_| self.allocate(self.request).is_none()) {
+                None => Answer::Served,
+                Some(0) => Answer::RefusedAtOnce,
+                Some(_) => Answer::RefusedLater,
+            };
+            answer.store(said as u64, Relaxed);
+            0
         };
         thread::sleep(FORK_TIMEOUT.1);
         self.shared.calls.journal.make_progress();
-        or_skip("fork", Child::fork(allocate))
+        Need::Thread.met(Child::fork(allocate))
     }
 
-    fn judge_child(&self, mut child: Child) -> Judged {
-        let Shared { calls, verdict, .. } = self.shared;
-        let status = (0..FORK_TIMEOUT.0).find_map(|_| {
+    fn judge_child(&self, mut child: Child, answer: &AtomicU64) -> Judged {
+        let Shared { profile, calls, verdict, ledger, .. } = self.shared;
+        let has_ended = (0..FORK_TIMEOUT.0).any(|_| {
             calls.journal.make_progress();
-            child.ended().or_else(|| {
+            child.is_gone() || {
                 thread::sleep(FORK_TIMEOUT.1);
-                None
-            })
+                false
+            }
         });
-        if status.and_then(|status| status.code()) == Some(1) {
-            return skip("the port refused a forked child's requests, as it may");
-        }
-        if status.is_none() {
+        let said = |it: Answer| answer.load(Relaxed) == it as u64;
+        // The other threads may have held all of a small heap at the moment of the fork.
+        let may_be_full = profile.known_size().is_some() || self.was_refused.load(Relaxed);
+        let fate = if said(Answer::Served) {
+            None
+        } else if said(Answer::RefusedLater) || (said(Answer::RefusedAtOnce) && may_be_full) {
+            return declined("the port refused a forked child's requests, as it may");
+        } else if said(Answer::RefusedAtOnce) {
+            ledger.check_machine_has(self.request.bytes())?;
+            Some("was refused its first block".into())
+        } else if has_ended {
+            Some(child.ended().map_or("ended".into(), process::describe) + " in a call")
+        } else {
             verdict.was_slow_to_fail();
-        }
-        verdict.require(ThreadsFork, status.is_some_and(|status| status.success()), || {
-            let actual = format!("the child {}", status.map_or("hung".into(), process::describe));
+            Some("hung".into())
+        };
+        verdict.require(ThreadsFork, fate.is_none(), || {
+            let actual = format!("the child {}", fate.unwrap_or_default());
             Check::Undisturbed.failed("a forked child can allocate", actual)
         })
     }

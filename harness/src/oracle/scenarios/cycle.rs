@@ -6,12 +6,14 @@
 use super::footprint::{measure, measure_space};
 use crate::api::{KIB, MIB};
 use crate::oracle::check::{Check, Growth};
-use crate::oracle::ledger::{MACHINE_IS_FULL, Tally};
+use crate::oracle::ledger::Tally;
 use crate::oracle::outcome::Ending;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, Need, declined, not_applicable, unchecked};
+use crate::skip::Obstacle;
 use crate::sys::limits::Resource;
+use crate::sys::tables::Tables;
 use crate::sys::usage::{Footprint, Space};
 use sbconform_cases::Clause::{self, *};
 use std::time::{Duration, Instant};
@@ -34,9 +36,8 @@ const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// the port's calls get slower with what it holds, and the windows to come would take minutes.
 const SLOWING: (Duration, u32) = (Duration::from_millis(50), 6);
 
-/// Why a cycle that keeps slowing was not waited for.
-pub const GAVE_UP_SLOWING: &str =
-    "the port's calls get slower in each round of the cycle, and it leaks in another";
+/// How long a cycle goes on for a table alone. A port that leaks its entries runs out by then.
+const FILLING_TIME: Duration = Duration::from_secs(2);
 
 /// Why a cycle cannot pass, although its refusals are still watched for a leak.
 const NOT_SERVED: &str = "the port does not serve the cycle's requests";
@@ -48,6 +49,8 @@ struct Level {
     /// The distance between the lowest and the highest block. It shows a leak from a pool that
     /// is already resident.
     reach: usize,
+    /// What the port's tables have gained, which is no part of the footprint.
+    tables: u64,
 }
 
 impl Level {
@@ -91,6 +94,8 @@ struct Leak {
     resident: bool,
     /// The memory that it has taken.
     held: u64,
+    /// The part of that which it took in the last window.
+    lately_held: u64,
 }
 
 /// A cycle after its first round.
@@ -112,7 +117,9 @@ struct Cycle<'r, 'a> {
     is_refused: bool,
     /// How many rounds have run.
     rounds: u64,
-    deadline: Instant,
+    began: Instant,
+    /// Where the port may have tables, once a window has grown without mapping more.
+    tables: Option<Tables>,
 }
 
 /// Runs `body` until the footprint levels off, or has outgrown what any cache may hold.
@@ -135,7 +142,7 @@ pub fn excuse_late_calls(rooms: &Rooms, cycle: Judged) -> Judged {
     match cycle {
         Err(Ending::Broken(breach)) if matches!(breach.check, Check::Levels(_)) => {
             rooms.shared.verdict.taint_process();
-            skip(
+            declined(
                 "it leaks when key destructors allocate, which a port that ends threads in its own pthread_create is not held to",
             )
         }
@@ -164,7 +171,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         let blocks = if served > 0 { served } else { refused };
         let bytes = (after.bytes - before.bytes).max(1);
         if blocks == 0 || (refused > 0 && rooms.shared.profile.heap_size.is_some()) {
-            return skip(NOT_SERVED);
+            return declined(NOT_SERVED);
         }
         // In a heap that is nearly full, the order of the holes decides what fits.
         if rooms.shared.profile.exceeds_heap(bytes.saturating_mul(4)) {
@@ -182,7 +189,8 @@ impl<'r, 'a> Cycle<'r, 'a> {
             bytes,
             is_refused: refused > 0,
             rounds: 1,
-            deadline: Instant::now() + TIME_LIMIT,
+            began: Instant::now(),
+            tables: None,
         })
     }
 
@@ -198,20 +206,31 @@ impl<'r, 'a> Cycle<'r, 'a> {
             leak = self.find_leak(Fill::Whole)?;
         }
         if self.is_refused && leak.is_none() {
-            return skip(NOT_SERVED);
+            return declined(NOT_SERVED);
         }
         let (verdict, rounds) = (&self.rooms.shared.verdict, self.rounds);
         verdict.count(self.clause);
         if self.counts_space() {
             verdict.count(self.space_clause);
         }
-        let Some(Leak { last: Window { rounds: last, growth: bytes }, clause, resident, .. }) =
-            leak
+        let Some(Leak {
+            last: Window { rounds: last, growth: bytes },
+            clause,
+            resident,
+            lately_held,
+            ..
+        }) = leak
         else {
             return Ok(());
         };
-        let actual =
-            format!("it still grew by {} KiB in the last {last} of {rounds} rounds", bytes / KIB);
+        let kind = match 2 * lately_held >= bytes {
+            true => "resident memory".into(),
+            false => format!("address space, with {} KiB more resident", lately_held / KIB),
+        };
+        let actual = format!(
+            "in the last {last} of {rounds} rounds it still grew by {} KiB of {kind}",
+            bytes / KIB
+        );
         let check = Check::Levels(Growth::Footprint { rounds, last, bytes, resident });
         let what =
             if clause == FreeAddressSpace { "inaccessible address space" } else { "footprint" };
@@ -230,7 +249,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         let start = self.run_window(rounds, fill, Level::default())?;
         let first_pace = began.elapsed().div_f64(rounds as f64);
         let (mut level, mut earlier) = (start, Window::default());
-        while Instant::now() < self.deadline {
+        while self.began.elapsed() < TIME_LIMIT {
             let (blocks, bytes) = (rounds * self.blocks, rounds * self.bytes);
             // A refusal frees no bytes, but may have mapped some.
             let turnover =
@@ -255,23 +274,38 @@ impl<'r, 'a> Cycle<'r, 'a> {
             let may_be_shifting = resident && held <= 2 * self.bytes;
             if caches_are_full && last.continues(&earlier) && !may_be_shifting {
                 let clause = if is_space { self.space_clause } else { self.clause };
-                return Ok(Some(Leak { last, clause, resident, held }));
+                return Ok(Some(Leak {
+                    last,
+                    clause,
+                    resident,
+                    held,
+                    lately_held: next.held_since(&level),
+                }));
             }
             // Mixed sizes go on finding slightly new places for long. That too is let go below a byte a block.
             let creep = last.growth.max((next.reach - level.reach) as u64);
             let is_level = creep < length * self.blocks || (caches_are_full && last.growth == 0);
-            if is_level || (caches_are_full && blocks >= ENOUGH_BLOCKS) {
+            let table_growth = (next.tables - level.tables) / (length * self.blocks);
+            let fills_table = table_growth > 0
+                && self.rooms.options.fill_tables
+                && self.began.elapsed() < FILLING_TIME;
+            if (is_level && !fills_table) || (caches_are_full && blocks >= ENOUGH_BLOCKS) {
+                self.rooms.shared.verdict.fills_table(table_growth);
                 return Ok(None);
+            }
+            if resident && self.tables.is_none() {
+                let reach = self.rooms.shared.ledger.tally().reach.unwrap_or_default();
+                self.tables = Some(Need::Proc.met(Tables::find(reach))?);
             }
             let slowing =
                 began.elapsed() > SLOWING.0.max(first_pace.mul_f64(length as f64) * SLOWING.1);
             if slowing && self.rooms.options.skip_slowing_cycles {
                 self.rooms.shared.verdict.taint_process();
-                return skip(GAVE_UP_SLOWING);
+                return unchecked(Obstacle::Slowing);
             }
             (level, earlier) = (next, last);
         }
-        skip("the port is too slow to tell a cache from a leak")
+        unchecked(Obstacle::TooSlow)
     }
 
     /// Long windows are measured on the way, because a cache may be emptied at any time.
@@ -284,7 +318,9 @@ impl<'r, 'a> Cycle<'r, 'a> {
                 let Footprint { space, resident } = &mut level.footprint;
                 space.mapped = space.mapped.max(now.space.mapped);
                 space.accessible = space.accessible.max(now.space.accessible);
-                *resident = now.resident.max(*resident);
+                let tables = self.tables.as_ref().map_or(0, Tables::growth);
+                *resident = now.resident.saturating_sub(tables).max(*resident);
+                level.tables = level.tables.max(tables);
                 level.reach = reach.map_or(0, |(lowest, highest)| highest - lowest);
             }
         }
@@ -304,7 +340,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         if outstanding == live {
             Ok(())
         } else if self.is_refused {
-            skip(NOT_SERVED)
+            declined(NOT_SERVED)
         } else {
             not_applicable("the cycle keeps some of what it takes")
         }
@@ -318,7 +354,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
             return Ok(self.clause);
         }
         if Resource::AddressSpace.limit().is_some() {
-            skip(MACHINE_IS_FULL)
+            unchecked(Obstacle::MachineIsFull)
         } else {
             Ok(self.space_clause)
         }

@@ -1,6 +1,6 @@
 //! Real exhaustion: takes memory until the port has none, and later checks that it recovers.
 
-use super::footprint::NO_LIMITS;
+use super::footprint::measure_space;
 use crate::api::{KIB, MIB, Profile};
 use crate::oracle::blocks::{Place, Request, Wish};
 use crate::oracle::check::Check;
@@ -10,9 +10,10 @@ use crate::oracle::ledger::{Context, Shortage, ShortageGuard};
 use crate::oracle::pages::MapRequest;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, declined, not_applicable, unchecked};
 use crate::port;
 use crate::program::name;
+use crate::skip::Obstacle;
 use crate::sys::limits::{Limit, Resource};
 use sbconform_cases::Clause::{self, *};
 
@@ -86,8 +87,10 @@ impl<'a> Exhaustion<'a> {
             Source::Blocks(request) => request.bytes(),
             Source::Pages(request) => calls.size(request.size)?,
         };
-        if size == 0 || size > profile.headroom() / 4 {
+        if size == 0 || size > Profile::FULL_HEADROOM / 4 {
             return not_applicable("exhaust takes sizes from 1 to a quarter of the memory limit");
+        } else if size > profile.headroom() / 4 {
+            return unchecked(Obstacle::MaxMemory);
         }
         verdict.needs(AllocExhaustion)?;
         if self.source.place().is_some() && profile.exceeds_heap(4 * size) {
@@ -95,7 +98,7 @@ impl<'a> Exhaustion<'a> {
         }
         // The port may set itself up with more memory than the limit will leave it.
         if !self.take(rooms, self.source)? {
-            return skip("the port serves no block of this size");
+            return declined("the port serves no block of this size");
         }
         self.begin_shortage(&rooms.shared)?;
         verdict.must_harm_nothing(LibheapIndependent);
@@ -115,12 +118,12 @@ impl<'a> Exhaustion<'a> {
         let limit = match in_fixed_heap || (profile.is_bounded() && self.source.place().is_some()) {
             true => None,
             false if port::sanitizer_is_loaded() => {
-                return skip("a sanitizer's runtime cannot survive running out of memory");
+                return unchecked(Obstacle::Sanitizer);
             }
             // Some allocators reserve all that they will ever use at the start, so data counts too.
             false => Some(
                 Limit::set(&[Resource::Data, Resource::AddressSpace], profile.headroom())
-                    .map_or_else(|| skip(NO_LIMITS), Ok)?,
+                    .map_or_else(|| measure_space().and(unchecked(Obstacle::NoLimits)), Ok)?,
             ),
         };
         if !in_fixed_heap {
@@ -170,9 +173,7 @@ impl<'a> Exhaustion<'a> {
         let (first, before) = (self.taken, bytes());
         while self.take(rooms, source)? {
             if self.taken - first > MOST_TAKEN || bytes() - before > MOST_BYTES {
-                return skip(
-                    "the port's memory did not run out: it draws on space that it reserved earlier",
-                );
+                return unchecked(Obstacle::NeverRunsOut);
             }
         }
         Ok(self.taken - first)
@@ -188,7 +189,7 @@ impl<'a> Exhaustion<'a> {
         let Shared { profile, verdict, .. } = &rooms.shared;
         self.give_all_back(rooms)?;
         if !profile.frees() {
-            return skip("the allocator has no free");
+            return declined("the allocator has no free");
         }
         // A quarantine may hold back many of them.
         let (wanted, served, mut stood_in) = ((self.served / 8).clamp(1, 64), self.served, false);

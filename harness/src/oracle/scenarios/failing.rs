@@ -3,8 +3,9 @@
 use crate::oracle::calls::Exposure;
 use crate::oracle::ledger::{Shortage, ShortageGuard};
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, Need, not_applicable, unchecked};
 use crate::port;
+use crate::skip::Obstacle;
 use crate::sys::injection;
 use sbconform_cases::Clause::{AllocExhaustion, SystemFailure};
 
@@ -24,7 +25,7 @@ impl<'a> Failing<'a> {
         } else if calls.threaded() || ledger.has_shortage() {
             return not_applicable("fail_system runs neither among threads nor under exhaustion");
         } else if port::sanitizer_is_loaded() {
-            return skip("a sanitizer's runtime cannot survive a system call that fails");
+            return unchecked(Obstacle::Sanitizer);
         }
         [SystemFailure, AllocExhaustion].into_iter().try_for_each(|it| verdict.needs(it))?;
         let (journal, mut made) = (calls.journal, 0);
@@ -36,10 +37,12 @@ impl<'a> Failing<'a> {
             }
             fails
         });
-        if let Err(error) = started {
-            return skip(format!(
-                "system calls cannot be made to fail here, as under an emulator or before Linux 5.7 ({error})"
-            ));
+        match started.map_err(|error| (error.raw_os_error(), error)) {
+            Ok(()) => {}
+            Err((Some(libc::EAGAIN | libc::EMFILE | libc::ENFILE), error)) => {
+                return Need::Thread.met(Err(error));
+            }
+            Err(_) => return unchecked(Obstacle::NoSeccomp),
         }
         let shortage = ledger.begin_shortage(Shortage { context: None, limited: true });
         Ok(Failing { _exposure: calls.expose(), _shortage: shortage })

@@ -1,40 +1,39 @@
 //! What single calls cost the process: live blocks, a freed one, and reserved space.
 
 use crate::api::rights::RESERVED;
-use crate::api::{KIB, MIB};
+use crate::api::{KIB, MIB, Profile};
 use crate::oracle::blocks::{Place, Request, Wish};
 use crate::oracle::check::Check;
 use crate::oracle::handles::Key;
 use crate::oracle::pages::MapRequest;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
+use crate::oracle::verdict::{Judged, Need, declined, not_applicable, unchecked};
+use crate::skip::Obstacle;
 use crate::sys::limits::{Limit, Resource};
 use crate::sys::pages::{self, Pages};
 use crate::sys::usage::{Footprint, Space};
 use sbconform_cases::Clause::*;
 
-pub const NO_LIMITS: &str = "memory limits (setrlimit) have no effect here, as under an emulator";
-
 /// The size in which space is reserved: below the headroom, as every request under a limit is.
 pub const RESERVED_PIECE: u64 = 8 * MIB;
 
-const MEASURING: &str = "measure the process in /proc";
-
 pub fn measure() -> Judged<Footprint> {
-    or_skip(MEASURING, Footprint::now())
+    Need::Proc.met(Footprint::now())
 }
 
 pub fn measure_space() -> Judged<Space> {
-    or_skip(MEASURING, Space::now())
+    Need::Proc.met(Space::now())
 }
 
 /// Notes whether a freed block leaves the process.
 pub fn returns_to_system(Rooms { shared, blocks, .. }: &Rooms, place: Place, size: i128) -> Judged {
     let Shared { profile, calls, verdict, .. } = shared;
     let request = Request::plain(calls, place, calls.size(size)?)?;
-    if request.size > profile.headroom() {
-        return skip("the block is too large for --max-memory");
+    if request.size > Profile::FULL_HEADROOM {
+        return not_applicable("returns_to_system takes up to 32 MiB");
+    } else if request.size > profile.headroom() {
+        return unchecked(Obstacle::MaxMemory);
     }
     let Some(block) = blocks.allocate(&request, Wish::unnamed(Fill::Whole))? else { return Ok(()) };
     pages::populate(block.span.address..block.span.end());
@@ -77,7 +76,7 @@ pub fn weigh(Rooms { shared, blocks, .. }: &Rooms, request: &Request) -> Judged 
         let before = measure_space()?.accessible;
         for _ in 0..count {
             let Some(block) = blocks.allocate(request, Wish::unnamed(Fill::Ends))? else {
-                return skip("the port serves too few blocks of this size");
+                return declined("the port serves too few blocks of this size");
             };
             blocks.live.keep(block);
         }
@@ -104,7 +103,7 @@ pub fn reserve(Rooms { shared, pages, .. }: &Rooms, size: i128) -> Judged {
         return not_applicable("reserve runs neither among threads nor under exhaustion");
     }
     let limit = Limit::set(&[Resource::Data], profile.headroom());
-    or_skip("reserve so much itself", Pages::new(size as usize, libc::PROT_NONE))?;
+    Pages::new(size as usize, libc::PROT_NONE).or_else(|_| unchecked(Obstacle::MachineIsFull))?;
     let (before, allowed) = (measure()?.resident, 2 * RESERVED_PIECE);
     let request =
         MapRequest { size: RESERVED_PIECE.into(), rights: RESERVED.into(), name_length: None };
@@ -126,7 +125,7 @@ pub fn reserve(Rooms { shared, pages, .. }: &Rooms, size: i128) -> Judged {
     ledger.refund_budget();
     verdict.taint_process();
     if limit.is_none() {
-        verdict.leave_unchecked(NO_LIMITS);
+        verdict.leave_unchecked(Obstacle::NoLimits);
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use crate::oracle::blocks::Request;
 use crate::oracle::check::Check;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, skip};
+use crate::oracle::verdict::{Judged, declined, not_applicable};
 use crate::program::Mode;
 use sbconform_cases::Clause::FreeHoles;
 
@@ -67,7 +67,7 @@ pub fn refill<'a>(
     if request.bytes() < 2 || request.alignment.is_some() || layout.holes < LEAST_HOLES {
         return not_applicable("refill takes plain blocks, of which the memory holds 256 or more");
     } else if !profile.frees() {
-        return skip("the allocator has no free");
+        return declined("the allocator has no free");
     }
     verdict.needs(FreeHoles)?;
     let plain = |size| Request::plain(calls, request.place, size).map(Source::Blocks);
@@ -77,7 +77,7 @@ pub fn refill<'a>(
         let spacer = Layout::SPACERS[piece as usize % Layout::SPACERS.len()];
         let is_spacer = layout.spaced && piece % layout.period() == Layout::SPACER;
         if !exhaustion.take(rooms, if is_spacer { plain(spacer)? } else { own })? {
-            return skip("the port serves too few blocks of this size");
+            return declined("the port serves too few blocks of this size");
         }
     }
     exhaustion.run(rooms)?;

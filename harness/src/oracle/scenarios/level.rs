@@ -69,7 +69,7 @@ impl Level {
         shared.verdict.require(FreeReuse, all <= allowed || lately <= all / 4, || {
             let (rounds, last) = (self.rounds, self.rounds - (1 << earlier));
             let actual = format!(
-                "it grew by {} KiB in the last {last} of {rounds} rounds, with at most {} KiB live",
+                "its resident memory grew by {} KiB in the last {last} of {rounds} rounds, with at most {} KiB live",
                 lately / KIB,
                 self.most_live / KIB
             );

@@ -5,12 +5,12 @@ use crate::oracle::journal::Position;
 use crate::oracle::outcome::Ending;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
-use crate::oracle::verdict::{Judged, not_applicable, or_skip, skip};
+use crate::oracle::verdict::{Judged, Need, not_applicable};
 use crate::sys::threads::Preemption;
 use crate::sys::{destructors, limits};
 use sbconform_cases::Clause::ThreadsSafe;
 use std::sync::atomic::{AtomicBool, Ordering::*};
-use std::sync::{Barrier, OnceLock};
+use std::sync::{Barrier, OnceLock, mpsc};
 use std::thread;
 
 pub const MOST_THREADS: u64 = 250;
@@ -28,7 +28,7 @@ pub fn run(rooms: &Rooms, count: i128, work: Work) -> Judged {
     };
     // A thread that has a stack, but no room to set itself up, ends the process.
     if count >= CROWD && !limits::can_map(2 * count * STACK_SIZE as u64) {
-        return skip("the machine has no room for the stacks of so many threads");
+        return Need::Memory.met(Err(std::io::ErrorKind::OutOfMemory.into()));
     }
     judge(rooms, count, work, run_together)
 }
@@ -58,7 +58,7 @@ fn judge(rooms: &Rooms, count: u64, work: Work, start: fn(u64, Work) -> Vec<Endi
     let endings = start(count, work);
     drop(threaded);
     verdict.count(ThreadsSafe);
-    let ending = endings.into_iter().max_by_key(|ending| matches!(ending, Ending::Broken(_)));
+    let ending = endings.into_iter().reduce(Ending::or_worse);
     if let Some(Ending::Broken(_)) = ending {
         verdict.broke_among_threads();
     }
@@ -72,7 +72,7 @@ fn run_ending(count: u64, work: Work) -> Vec<Ending> {
         ran = work(round, &AtomicBool::new(false));
         ran.is_ok() && round + 1 < count
     });
-    Vec::from_iter(or_skip("start a thread", started).and(ran).err())
+    Vec::from_iter(Need::Thread.met(started).and(ran).err())
 }
 
 fn run_together(count: u64, work: Work) -> Vec<Ending> {
@@ -93,18 +93,22 @@ fn run_together(count: u64, work: Work) -> Vec<Ending> {
         ran
     };
     thread::scope(|scope| {
+        let (working, all_done) = mpsc::channel::<()>();
         let spawn = |index| {
-            thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, move || run(index))
+            let working = working.clone();
+            thread::Builder::new()
+                .stack_size(STACK_SIZE)
+                .spawn_scoped(scope, move || (run(index), drop(working)).0)
         };
         let threads: Vec<_> = (0..count).map(spawn).collect();
         go.store(true, Release);
         crowd.get_or_init(|| Barrier::new(threads.iter().flatten().count()));
+        // A thread that the port ends in a call is waited for, as any call that does not return.
+        drop(working);
+        let _ = all_done.recv();
         let join = |thread: thread::ScopedJoinHandle<Judged>| {
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         };
-        threads
-            .into_iter()
-            .filter_map(|it| or_skip("start a thread", it).and_then(join).err())
-            .collect()
+        threads.into_iter().filter_map(|it| Need::Thread.met(it).and_then(join).err()).collect()
     })
 }

@@ -1,0 +1,56 @@
+//! What a loaded port, and the libraries that came with it, leave to other libraries.
+
+use super::Port;
+use crate::sys::clocks;
+use crate::sys::imports::{Import, Linkage, Purpose};
+use object::{
+    Object, ObjectSymbol, ObjectSymbolTable, ReadCache, RelocationKind, RelocationTarget,
+};
+
+use std::fs::File;
+use std::path::Path;
+
+impl Linkage {
+    /// Reads the files of a port and of its libraries.
+    pub fn of(port: &Port) -> Linkage {
+        let mut linkage = Linkage::default();
+        for file in port.files() {
+            // The kernel's own library has no file.
+            let _ = linkage.add(port, &file);
+        }
+        linkage.undefined.sort();
+        linkage.undefined.dedup();
+        linkage
+    }
+
+    fn add(&mut self, port: &Port, path: &Path) -> Option<()> {
+        let bytes = ReadCache::new(File::open(path).ok()?);
+        let file = object::File::parse(&bytes).ok()?;
+        let is_libc = |name: &str| ["gnu_get_libc_version", "_rtld_global"].contains(&name);
+        if file.dynamic_symbols().any(|it| !it.is_undefined() && it.name().is_ok_and(is_libc)) {
+            return None;
+        }
+        for symbol in file.dynamic_symbols().filter(|it| it.is_undefined() && !it.is_weak()) {
+            match symbol.name().ok()? {
+                name if clocks::TIMERS.contains(&name) => self.timer = Some(name.into()),
+                name if !name.is_empty() && !port.can_bind(name) => {
+                    self.undefined.push(name.into())
+                }
+                _ => {}
+            }
+        }
+        let import = |(slot, relocation): (u64, object::Relocation)| {
+            let RelocationTarget::Symbol(index) = relocation.target() else { return None };
+            let symbol = file.dynamic_symbol_table()?.symbol_by_index(index).ok()?;
+            let name = symbol.name().ok().filter(|_| symbol.is_undefined())?;
+            Import::new(name, path, slot, relocation.kind() == RelocationKind::Absolute)
+        };
+        // A port may read the time through any library. A C program can take over only its own calls.
+        let is_wanted = |import: &Import| {
+            matches!(import.purpose, Purpose::Clock | Purpose::Deadline)
+                || port.file.as_deref() == Some(path)
+        };
+        self.redirectable.extend(file.dynamic_relocations()?.filter_map(import).filter(is_wanted));
+        Some(())
+    }
+}

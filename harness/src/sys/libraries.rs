@@ -1,0 +1,58 @@
+//! The libraries that are loaded in this process.
+
+use std::ffi::{CStr, OsStr, c_void};
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::slice;
+
+/// A library, or the program itself.
+pub struct Library {
+    /// The loader's name for it, which is empty for the program.
+    pub file: PathBuf,
+    /// The address that it was loaded at.
+    pub base: usize,
+    /// The addresses of its variables.
+    pub data: Vec<Range<usize>>,
+}
+
+/// All of them, in the order in which they were loaded.
+pub fn loaded() -> Vec<Library> {
+    extern "C" fn add(info: *mut libc::dl_phdr_info, _: usize, all: *mut c_void) -> i32 {
+        // SAFETY: the loader describes a library, and `all` is the list from below.
+        let (info, all, name, segments) = unsafe {
+            let info = &*info;
+            let segments = slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into());
+            (info, &mut *all.cast::<Vec<Library>>(), CStr::from_ptr(info.dlpi_name), segments)
+        };
+        let base = info.dlpi_addr as usize;
+        let writable =
+            segments.iter().filter(|it| it.p_type == libc::PT_LOAD && it.p_flags & libc::PF_W != 0);
+        let data = writable.map(|it| {
+            let start = base.wrapping_add(it.p_vaddr as usize);
+            start..start + it.p_memsz as usize
+        });
+        all.push(Library {
+            file: OsStr::from_bytes(name.to_bytes()).into(),
+            base,
+            data: data.collect(),
+        });
+        0
+    }
+    let mut all = Vec::new();
+    // SAFETY: the callback takes the list, which outlives the call.
+    unsafe { libc::dl_iterate_phdr(Some(add), (&raw mut all).cast()) };
+    all
+}
+
+/// Such as `glibc 2.36`.
+pub fn libc_version() -> String {
+    // SAFETY: it gives a C string that lasts as long as the process.
+    format!("glibc {}", unsafe { CStr::from_ptr(libc::gnu_get_libc_version()) }.to_string_lossy())
+}
+
+/// The address that a symbol has for the whole process, or 0.
+pub fn address_of(symbol: &CStr) -> usize {
+    // SAFETY: the name is a C string.
+    unsafe { libc::dlsym(libc::RTLD_DEFAULT, symbol.as_ptr()) }.expose_provenance()
+}
