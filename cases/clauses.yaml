@@ -9,7 +9,7 @@
       levels: { must: [starboard, malloc, libheap, mem, mman] }
       text: The library exports the functions that every port of the API has.
       texts:
-        starboard: The library exports the functions that every port has. Any page size or alignment that it exports is a power of two, and a page has at least 1 KiB.
+        starboard: The library exports the functions that every port has. Any kSbMemoryPageSize is a multiple of the system's page, and any kSbMallocAlignment a power of two.
       sources:
         - { apis: [mem], source: "mem_allocator(9); the constructor sbconform_mem_allocator is sbconform's own" }
     - id: exports.usual
@@ -228,24 +228,66 @@
         - { apis: [malloc], source: "POSIX.1-2024, reallocarray; first in OpenBSD 5.6" }
     - id: posix.usable-size
       levels: { should: [malloc] }
-      text: malloc_usable_size is at least the request, and all of it is usable.
+      text: malloc_usable_size is at least the request, and all of it is usable. It is 0 for NULL.
       sources:
         - { apis: [malloc], source: "malloc_usable_size(3), a GNU extension" }
 
 - topic: Cobalt's tests
   clauses:
     - id: cobalt.aligned-alloc-large
-      levels: { should: [malloc] }
-      text: From Starboard 17, aligned_alloc serves alignments up to 1 MiB.
+      levels: { must: [malloc] }
+      text: From Starboard 17, aligned_alloc with an alignment of 1 MiB gives a block, or NULL with ENOMEM.
       since: 17
       sources:
-        - { apis: [malloc], source: "Cobalt's NPLB tests, which ask more than POSIX" }
+        - { apis: [malloc], source: &nplb "Cobalt's NPLB tests, which ask more than POSIX" }
     - id: cobalt.aligned-alloc-errno
-      levels: { should: [malloc] }
-      text: From Starboard 17, aligned_alloc leaves errno alone when it succeeds.
+      levels: { must: [malloc] }
+      text: From Starboard 17, aligned_alloc leaves errno alone when it succeeds, and at size 0.
       since: 17
       sources:
-        - { apis: [malloc], source: "Cobalt's NPLB tests, which ask more than POSIX" }
+        - { apis: [malloc], source: *nplb }
+    - id: cobalt.aligned-alloc-accepts
+      levels: { must: [malloc] }
+      text: From Starboard 17, aligned_alloc serves the alignments 1 and 64.
+      since: 17
+      sources:
+        - { apis: [malloc], source: *nplb }
+    - id: cobalt.usable-size
+      levels: { must: [malloc] }
+      text: From Starboard 17, malloc_usable_size is at least the request, and 0 for NULL.
+      since: 17
+      sources:
+        - { apis: [malloc], source: *nplb }
+    - id: cobalt.advice
+      levels: { must: [mman] }
+      text: From Starboard 17, madvise accepts MADV_NORMAL and MADV_RANDOM on a mapping.
+      since: 17
+      sources:
+        - { apis: [mman], source: *nplb }
+    - id: cobalt.dontneed
+      levels: { should: [mman] }
+      text: From Starboard 17, MADV_DONTNEED succeeds on private anonymous pages, which then read as zero.
+      since: 17
+      sources:
+        - { apis: [mman], source: "custom: no test of Cobalt's asks it, but its PartitionAlloc relies on both" }
+    - id: cobalt.errors
+      levels: { must: [mman] }
+      text: From Starboard 17, munmap of MAP_FAILED gives EINVAL. madvise gives ENOMEM without a mapping, and EINVAL for a length of SIZE_MAX. An address or offset that is no page multiple gives EINVAL from madvise and mincore, and from any other call that refuses it.
+      since: 17
+      sources:
+        - { apis: [mman], source: *nplb }
+    - id: cobalt.file
+      levels: { must: [mman] }
+      text: From Starboard 17, shared writes are in the file after munmap, without an msync. MAP_FIXED maps a file where a mapping has just been removed.
+      since: 17
+      sources:
+        - { apis: [mman], source: *nplb }
+    - id: cobalt.resident
+      levels: { must: [mman] }
+      text: From Starboard 17, mincore reports a page that was just written as resident.
+      since: 17
+      sources:
+        - { apis: [mman], source: *nplb }
 
 - topic: Starboard's common layer
   clauses:
@@ -293,6 +335,8 @@
     - id: map.protection
       levels: { must: [starboard, mman] }
       text: A mapping has the rights that were asked for, and no write or execute right beyond them.
+      texts:
+        mman: A mapping has the rights that were asked for, and no write right beyond them. PROT_NONE gives none at all.
     - id: map.no-exec
       levels: { must: [starboard] }
       text: From Starboard 10, Map fails for every flag set with Exec.
@@ -372,7 +416,7 @@
   clauses:
     - id: mman.errors
       levels: { must: [mman] }
-      text: mmap, munmap, mprotect and msync fail with POSIX's errno for bad flags, a closed or read-only file, length 0 and a hole.
+      text: mmap, munmap, mprotect and msync fail with POSIX's errno for bad flags, a closed or read-only file, a pipe, length 0 and a hole.
     - id: mman.errors-usual
       levels: { should: [mman] }
       text: An address or offset that is no page multiple, and unknown advice, give EINVAL. madvise and mincore give ENOMEM over a hole. munmap of a hole succeeds.
@@ -383,12 +427,17 @@
       text: MAP_FIXED over the port's own mapping gives that address, and replaces just those pages. A mere hint replaces nothing.
     - id: mman.file
       levels: { must: [mman] }
-      text: A file's bytes appear from the offset, past 4 GiB too, and the rest of the last page is zero. The mapping outlives the descriptor. Private writes never reach the file; shared ones do by msync.
+      text: A file's bytes appear from the offset, past 4 GiB too, and the rest of the last page is zero. The mapping outlives the descriptor. Private writes never reach the file; shared ones do by msync, which accepts MS_SYNC or MS_ASYNC, with or without MS_INVALIDATE. mprotect works on the mapping.
     - id: mman.advice
       levels: { must: [mman] }
       text: Advice changes no contents, but for MADV_DONTNEED in its own range.
       sources:
         - { apis: [mman], source: "Linux's madvise(2), and POSIX's posix_madvise" }
+    - id: mman.unasked-exec
+      levels: { should: [mman] }
+      text: A page is executable only if that was asked for.
+      sources:
+        - { apis: [mman], source: "custom: POSIX lets a system grant more rights than were asked for" }
     - id: mman.resident
       levels: { should: [mman] }
       text: mincore reports a page that was just written as resident, and writes one byte a page.

@@ -69,6 +69,38 @@
   steps:
     - m = map(2 * PAGE, Read | Exec)
 
+- case: mman/exec-alone
+  clause: protect.exec
+  about: Runs code in a page that was given PROT_EXEC and nothing else.
+  apis: [mman]
+  steps:
+    - m = map(2 * PAGE, ReadWrite)
+    - write_code(m, 0, 42)
+    - flush(m, 0, PAGE)
+    - protect(m, 0, 2 * PAGE, Exec)
+    - run_code(m, 0)
+
+- case: mman/unasked-exec
+  clause: mman.unasked-exec
+  about: Looks for an execute right on pages that were mapped or protected without one.
+  for: { rights: [Read, ReadWrite] }
+  steps:
+    - m = map(2 * PAGE, rights)
+    - check_exec(m)
+    - protect(m, 0, 2 * PAGE, Reserved)
+    - protect(m, 0, 2 * PAGE, rights)
+    - check_exec(m)
+
+- case: mman/write-alone
+  clause: protect.applies
+  about: Changes pages to PROT_WRITE alone from each set of rights, and back.
+  apis: [mman]
+  for: { other: [Reserved, Read, ReadWrite] }
+  steps:
+    - m = map(8 * PAGE, other)
+    - protect(m, 0, 8 * PAGE, Write)
+    - protect(m, 0, 8 * PAGE, other)
+
 - case: mman/protect-across-mappings
   clause: protect.applies
   about: Changes pages of several adjacent mappings in one call.
@@ -82,7 +114,7 @@
 - case: mman/errors
   clause: mman.errors
   about: Makes each wrong call that POSIX says must fail.
-  for: { number: [0..7] }
+  for: { number: [0..7, 19..21] }
   steps:
     - misuse(number)
 

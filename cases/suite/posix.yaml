@@ -73,18 +73,8 @@
         - usable_size(p[i])
         - usable_size(q[i])
 
-- case: cobalt/aligned-alloc-large
-  clause: cobalt.aligned-alloc-large
-  about: Asks for each alignment from 8 KiB to 1 MiB.
-  since: 17
-  for: { power: [13..20] }
+- case: posix/usable-size-of-null
+  clause: posix.usable-size
+  about: Asks for the usable size of NULL.
   steps:
-    - p = aligned_alloc(1 << power, 1 << power)
-
-- case: cobalt/aligned-alloc-errno
-  clause: cobalt.aligned-alloc-errno
-  about: Reads errno after aligned_alloc has served each kind of size.
-  since: 17
-  for: { power: [3, 6, 12, 16], multiple: [1, 3, 64] }
-  steps:
-    - p = aligned_alloc(1 << power, multiple << power)
+    - usable_size(null)

@@ -52,6 +52,17 @@ hooks! {
     __sanitizer_cov_trace_div4() {}
     __sanitizer_cov_trace_div8() {}
     __sanitizer_cov_trace_gep() {}
+    __sanitizer_cov_load1() {}
+    __sanitizer_cov_load2() {}
+    __sanitizer_cov_load4() {}
+    __sanitizer_cov_load8() {}
+    __sanitizer_cov_load16() {}
+    __sanitizer_cov_store1() {}
+    __sanitizer_cov_store2() {}
+    __sanitizer_cov_store4() {}
+    __sanitizer_cov_store8() {}
+    __sanitizer_cov_store16() {}
+    __sanitizer_cov_cfs_init() {}
 }
 
 // Clang's -fsanitize=fuzzer-no-link keeps the stack's depth here. Stable Rust exports no thread-local.

@@ -39,6 +39,9 @@ pub struct Run {
     /// The APIs that were judged, each with what was found, such as `version 12 (inferred)`.
     #[cfg_attr(test, schemars(with = "BTreeMap<schema::Api, String>"))]
     pub apis: BTreeMap<Api, String>,
+    /// Whose the functions of those APIs are.
+    #[serde(default)]
+    pub functions: Functions,
     /// What was asked for.
     pub options: Options,
     /// Whether `--complete` was given, so that a skip that the machine caused rules out a pass.
@@ -113,6 +116,18 @@ pub struct Library {
     pub sha256: Option<String>,
     /// Its GNU build id, in hex.
     pub build_id: Option<String>,
+}
+
+/// The symbols of the functions that were judged, by whose they are.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Functions {
+    /// Those that the port exports.
+    pub exported: Vec<String>,
+    /// Those that it hides, which were found in its symbol table.
+    pub hidden: Vec<String>,
+    /// Those of other libraries, by their file names.
+    pub borrowed: BTreeMap<String, Vec<String>>,
 }
 
 /// The machine that a port ran on.

@@ -2,13 +2,20 @@
 
 use super::Function::{self, *};
 use super::Type;
-use libc::{EACCES, EBADF, EINVAL, ENOMEM};
-use sbconform_cases::Clause::{self, MmanErrors, MmanErrorsUsual};
+use libc::{EACCES, EBADF, EINVAL, ENODEV, ENOMEM};
+use sbconform_cases::Clause::{self, CobaltErrors, MmanErrors, MmanErrorsUsual};
 
 /// The flags of a mapping without a file.
 pub const ANONYMOUS: i32 = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
 /// The errors that mmap may give for a size that it cannot map.
 pub const NO_ROOM: [i32; 4] = [ENOMEM, libc::EAGAIN, EINVAL, libc::EOVERFLOW];
+/// The flags that msync must accept. The last leaves the file written.
+pub const SYNCS: [i32; 4] = [
+    libc::MS_ASYNC,
+    libc::MS_ASYNC | libc::MS_INVALIDATE,
+    libc::MS_SYNC | libc::MS_INVALIDATE,
+    libc::MS_SYNC,
+];
 /// The advice that a step can give, by its value.
 pub const ADVICE: [&str; 5] =
     ["MADV_NORMAL", "MADV_RANDOM", "MADV_SEQUENTIAL", "MADV_WILLNEED", "MADV_DONTNEED"];
@@ -48,6 +55,8 @@ pub enum Argument {
     FilePage,
     /// A descriptor that has been closed.
     ClosedFile,
+    /// The reading end of a pipe.
+    Pipe,
     /// Room for mincore's answer.
     Answer,
 }
@@ -63,6 +72,8 @@ pub struct Misuse {
     pub args: &'static [Argument],
     /// The errno that it must fail with. None if it succeeds.
     pub error: Option<i32>,
+    /// Whether it may succeed in place of failing so.
+    pub may_succeed: bool,
     /// What is wrong with it.
     pub fault: &'static str,
 }
@@ -76,10 +87,16 @@ impl Misuse {
 
 /// Case files name these by their index, so a new one goes at the end.
 #[rustfmt::skip]
-pub const MISUSES: [Misuse; 19] = {
+pub const MISUSES: [Misuse; 31] = {
     use Argument::*;
     const fn must(function: Function, args: &'static [Argument], error: i32, fault: &'static str) -> Misuse {
-        Misuse { clause: MmanErrors, function, args, error: Some(error), fault }
+        Misuse { clause: MmanErrors, function, args, error: Some(error), may_succeed: false, fault }
+    }
+    const fn cobalt(function: Function, args: &'static [Argument], error: i32, fault: &'static str) -> Misuse {
+        Misuse { clause: CobaltErrors, ..must(function, args, error, fault) }
+    }
+    const fn skewed(function: Function, args: &'static [Argument], fault: &'static str) -> Misuse {
+        Misuse { may_succeed: true, ..cobalt(function, args, EINVAL, fault) }
     }
     const fn usual(function: Function, args: &'static [Argument], error: i32, fault: &'static str) -> Misuse {
         Misuse { clause: MmanErrorsUsual, ..must(function, args, error, fault) }
@@ -112,5 +129,17 @@ pub const MISUSES: [Misuse; 19] = {
         usual(Madvise, &[Start, Pages(3), ZERO], ENOMEM, OVER_A_HOLE),
         usual(Mincore, &[Start, Pages(3), Answer], ENOMEM, OVER_A_HOLE),
         Misuse { error: None, ..usual(Munmap, &[Hole, Pages(1)], 0, "a range without a mapping") },
+        must(Mmap, &[ZERO, Pages(1), READ, SHARED, Pipe, ZERO], ENODEV, "a pipe"),
+        must(Mmap, &[ZERO, Pages(1), READ, SHARED, Value(-2), ZERO], EBADF, "a negative descriptor"),
+        must(Mprotect, &[FilePage, Pages(1), Value(libc::PROT_WRITE)], EACCES, WRITING),
+        cobalt(Munmap, &[Value(-1), Pages(1)], EINVAL, "MAP_FAILED as the address"),
+        cobalt(Madvise, &[ZERO, Pages(1), ZERO], ENOMEM, "an address without a mapping"),
+        cobalt(Madvise, &[Skewed, Pages(1), ZERO], EINVAL, SKEWED),
+        cobalt(Madvise, &[Start, Value(-1), ZERO], EINVAL, "SIZE_MAX as the length"),
+        cobalt(Mincore, &[Value(1), Value(1), Answer], EINVAL, SKEWED),
+        skewed(Mmap, &[ZERO, Pages(1), READ, SHARED, ReadOnlyFile, Value(1)], "an offset that is no page multiple"),
+        skewed(Munmap, &[Skewed, Value(1)], SKEWED),
+        skewed(Mprotect, &[Skewed, Value(1), READ], SKEWED),
+        skewed(Msync, &[Skewed, Value(1), SYNC], SKEWED),
     ]
 };

@@ -13,7 +13,7 @@ pub use constant::Constant;
 pub use family::{Family, OnFailure};
 pub use function::{Function, Type, takes_wide_offset};
 pub use op::Op;
-pub use profile::{Dialect, MemLimits, Profile};
+pub use profile::{Dialect, MemLimits, Profile, WrongConstant};
 pub use rules::{Context, PageFunctions, Rules, Zero};
 
 /// One kibibyte.

@@ -44,6 +44,17 @@ impl Dialect {
     }
 }
 
+/// A constant of Starboard's with a value that it cannot have.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WrongConstant {
+    /// Its name.
+    pub name: String,
+    /// Its value.
+    pub value: u64,
+    /// What it must be.
+    pub rule: String,
+}
+
 /// What a MemAllocator was found to offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MemLimits {
@@ -81,8 +92,8 @@ pub struct Profile {
     pub version: Option<u32>,
     /// The families that should give NULL on failure, but end the process.
     pub aborting: Vec<String>,
-    /// The constants that it exports with values that no platform has.
-    pub absurd_constants: Vec<(String, u64)>,
+    /// The constants that it has with values that no platform has.
+    pub wrong_constants: Vec<WrongConstant>,
     /// Whether the port says that it grants Exec.
     pub grants_exec: bool,
     /// Whether the port tells which of its code is reached.
@@ -127,7 +138,7 @@ impl Profile {
             version: None,
             aborting: Vec::new(),
             wraps_threads: false,
-            absurd_constants: Vec::new(),
+            wrong_constants: Vec::new(),
             is_instrumented: false,
             writes_coverage: false,
             linkage: Linkage::default(),
@@ -220,6 +231,11 @@ impl Profile {
     /// Whether `clause` is part of this port's contract.
     pub fn has_clause(&self, clause: Clause) -> bool {
         clause.level(self.api).is_some() && clause.since() <= self.version
+    }
+
+    /// `cobalts` where Cobalt's tests hold for this port and ask more, and otherwise `plain`.
+    pub fn stricter(&self, cobalts: Clause, plain: Clause) -> Clause {
+        if self.has_clause(cobalts) && !self.waives(cobalts) { cobalts } else { plain }
     }
 
     /// The Starboard version, where this API stands in for memory.h.

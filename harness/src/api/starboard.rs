@@ -9,6 +9,8 @@ pub const ALIGNMENT: &str = "kSbMallocAlignment";
 
 /// The `const bool` that says whether Exec is granted, from version 16.
 pub const CAN_MAP_EXEC: &str = "kSbCanMapExecutableMemory";
+/// All three.
+pub const CONSTANTS: [&str; 3] = [PAGE_SIZE, ALIGNMENT, CAN_MAP_EXEC];
 /// The mmap that Cobalt calls from version 16, whose offset has 64 bits on every target.
 pub const MMAP_WRAPPER: &str = "__abi_wrap_mmap";
 /// The first version that has POSIX's functions in the place of memory.h's.

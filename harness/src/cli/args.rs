@@ -195,7 +195,7 @@ pub struct Common {
     /// The command that starts sbconform on the port's target, such as 'ssh tv /opt/sbconform'
     #[arg(long, value_name = "COMMAND", value_hint = ValueHint::CommandString, help_heading = "Port")]
     runner: Option<String>,
-    /// The port with its debug information, on this machine, where the one that runs is stripped
+    /// The port with its symbols and debug information, on this machine, where the one that runs is stripped
     #[arg(long, value_name = "FILE", help_heading = "Port")]
     pub symbols: Option<PathBuf>,
     /// Fail on a breach of a `should` clause too

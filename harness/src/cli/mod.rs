@@ -125,8 +125,7 @@ fn open(common: &Common, settings: Settings) -> Result<Session> {
         }
         signal_hook::flag::register(signal, settings.interrupted.clone())?;
     }
-    let session = Session::open(common.spec()?, settings)?;
-    diagnose::check_symbols_file(&session).map(|()| session)
+    Session::open(common.spec()?, settings)
 }
 
 fn check(args: &Check) -> Result<ExitCode> {
@@ -251,7 +250,7 @@ fn diff(args: &Diff) -> Result<ExitCode> {
         waivers: session.spec.waivers.clone(),
         ..against.unwrap_or_else(|| PortSpec::reference_for(session.profiles()))
     };
-    let other = Session::open(spec, session.settings.clone())?;
+    let other = Session::open(spec, Settings { symbols: None, ..session.settings.clone() })?;
     let campaign = Campaign { time: args.time, out: args.out.clone(), shard: args.common.shard };
     outputs.deliver_run(status::with_line(args.time, |progress| {
         session.diff(&other, &campaign, progress)

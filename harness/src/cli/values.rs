@@ -66,9 +66,7 @@ pub fn symbol(text: &str) -> Result<(String, String), String> {
         .filter(|(_, own)| !own.is_empty())
         .ok_or("give NAME=SYMBOL, such as malloc=my_alloc")?;
     let mut names = Function::ALL.iter().flat_map(|function| function.spellings());
-    if names.any(|name| name == standard)
-        || [starboard::PAGE_SIZE, starboard::ALIGNMENT].contains(&standard)
-    {
+    if names.any(|name| name == standard) || starboard::CONSTANTS.contains(&standard) {
         Ok((standard.into(), own.into()))
     } else {
         Err(format!(

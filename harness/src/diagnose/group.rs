@@ -38,8 +38,8 @@ pub struct Group {
     pub confirmed: bool,
     /// The same program stopped at the call that damages a block.
     pub culprit: Option<Breach>,
-    /// Whether it shows only in a port that nobody has called before.
-    pub needs_first_call: bool,
+    /// What else was found out about it.
+    pub hint: Option<&'static str>,
 }
 
 /// An incident that no group has yet.
@@ -71,7 +71,7 @@ pub fn group(
         let time = shrink_time
             .zip(deadline)
             .map(|(time, end)| time.min(end.saturating_duration_since(Instant::now())));
-        let mut new = lead(index, &trials, evidence, time)?;
+        let mut new = lead(session, index, &trials, evidence, time)?;
         // One that does not come again can explain nothing, but a later one may explain it.
         if !new.confirmed && put_off.insert(index) {
             suspects.insert(0, Suspect { index, trials, evidence: new.evidence });
@@ -131,7 +131,22 @@ fn rank(
     )
 }
 
+fn hint(session: &Session, trials: &Trials, evidence: &Evidence) -> Result<Option<&'static str>> {
+    // The reference would be blamed for the port's exports and constants, which are not run.
+    let makes_calls = !evidence.breach.calls.is_empty();
+    Ok(if session.survey.is_emulated && makes_calls && trials.fails_on_reference(evidence)? {
+        Some(
+            "The emulator causes this: sbconform's reference fails there in the same way. Check it on real hardware.",
+        )
+    } else {
+        let first =
+            "It needs the port's very first call: after one other allocation, the same calls pass.";
+        trials.needs_first_call(evidence)?.then_some(first)
+    })
+}
+
 fn lead(
+    session: &Session,
     index: usize,
     trials: &Trials,
     evidence: Evidence,
@@ -144,7 +159,7 @@ fn lead(
         leader: index,
         members: Vec::new(),
         culprit: trials.find_culprit(&evidence)?,
-        needs_first_call: confirmed && trials.needs_first_call(&evidence)?,
+        hint: if confirmed { hint(session, trials, &evidence)? } else { None },
         evidence,
         confirmed,
     })

@@ -16,7 +16,7 @@ mod words;
 pub use incident::{Evidence, Incident};
 pub use results::{CaseReport, add_skips, record, subject};
 pub use shrink::{Numbers, rename_handles, shrink};
-pub use symbols::check_symbols_file;
+
 pub use symptom::{same_hang, same_place};
 pub use trial::{SHORT_TIMEOUT, Trials, rows_needed};
 pub use trigger::last_size;

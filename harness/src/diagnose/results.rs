@@ -19,9 +19,6 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-const FIRST_CALL: &str =
-    "It needs the port's very first call: after one other allocation, the same calls pass.";
-
 /// What came of one case on one API.
 #[derive(Clone)]
 pub struct CaseReport {
@@ -91,7 +88,7 @@ pub fn record(
             frames: symbols::locate(session, &shown.frames),
             hint: match shown.check {
                 Check::Exported(function) => session.survey.hints.get(&function).cloned(),
-                _ => leader.hint.or(group.needs_first_call.then_some(FIRST_CALL)).map(String::from),
+                _ => leader.hint.or(group.hint).map(String::from),
             },
         });
         let subject = subject(session, profile, &leader.case);
@@ -133,6 +130,8 @@ pub fn subject<'a>(
         seed: session.settings.seed,
         init,
         preloads,
+        has_hidden_names: !session.survey.hidden.offsets.is_empty(),
+        symbols: session.settings.symbols.as_deref(),
         ..reproducer::Subject::new(profile, case)
     }
 }
@@ -150,7 +149,7 @@ fn ungrouped(incidents: &[Incident]) -> Result<Vec<Group>> {
             evidence: own_evidence(incident)?,
             confirmed: true,
             culprit: None,
-            needs_first_call: false,
+            hint: None,
         })
     };
     incidents.iter().enumerate().map(alone).collect()

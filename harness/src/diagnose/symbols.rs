@@ -4,27 +4,12 @@ use crate::port::{self, elf};
 use crate::supervisor::Session;
 use crate::sys::frames::Frame;
 use addr2line::Loader;
-use anyhow::{Result, anyhow, ensure};
+
 use sbconform_reports::Location;
 use std::path::{Path, PathBuf};
 
 /// The innermost frames tell where the fault is. The rest is mostly the way into the port.
 const MOST_LOCATIONS: usize = 8;
-
-/// Refuses a `--symbols` file that would give wrong lines, or none.
-pub fn check_symbols_file(session: &Session) -> Result<()> {
-    let Some(file) = &session.settings.symbols else { return Ok(()) };
-    let refuse = |problem| anyhow!("cannot read --symbols {}: {problem}", file.display());
-    let (_, theirs) = elf::identify(file).map_err(refuse)?;
-    let library = &session.survey.library;
-    ensure!(
-        theirs.zip(library.build_id.as_ref()).is_none_or(|(theirs, ours)| theirs == *ours),
-        "--symbols {} is from another build than {}: their build ids differ",
-        file.display(),
-        library.name
-    );
-    Ok(())
-}
 
 /// Where the port was, innermost first.
 pub fn locate(session: &Session, frames: &[Frame]) -> Vec<Location> {

@@ -200,6 +200,12 @@ impl<'a> Trials<'a> {
         Ok(breaches.find(|it| it.check == in_the_act))
     }
 
+    /// Whether the built-in reference fails as the port does, which it never does on a real machine.
+    pub(super) fn fails_on_reference(&self, evidence: &Evidence) -> Result<bool> {
+        let trials = self.with(Job { on_reference: true, ..self.job.clone() });
+        Ok(!evidence.slow && trials.shows(&evidence.steps, &evidence.breach)?.is_some())
+    }
+
     /// Whether a fault that a few calls show goes away after an earlier allocation of any size.
     pub(super) fn needs_first_call(
         &self,

@@ -27,15 +27,17 @@ pub struct InProcess {
 impl InProcess {
     /// Surveys the port in children, and then loads it here. Call it before other threads start.
     pub fn load(spec: PortSpec, observe: bool) -> Result<InProcess, String> {
-        let profiles: &[Profile] = worker::survey_here(spec.clone())?.profiles.leak();
+        let survey = worker::survey_here(spec.clone())?;
+        let profiles: &[Profile] = survey.profiles.leak();
         let journal = heap::isolate(192 * MIB as usize)
             .and_then(|()| Journal::new())
             .map_err(|error| error.to_string())?;
         if !port::sanitizer_is_loaded() {
             process::default_fault_handling();
         }
-        let port: &Port =
-            Box::leak(Box::new(Port::load(&spec, None).map_err(|error| error.to_string())?));
+        let port: &Port = Box::leak(Box::new(
+            Port::load(&spec, None, &survey.hidden).map_err(|error| error.to_string())?,
+        ));
         let options = Options { observe, ..Options::default() };
         Ok(InProcess {
             profiles,

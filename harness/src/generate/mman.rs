@@ -68,6 +68,7 @@ impl<'a> Generator<'a> {
         if self.style == Style::Full
             && self.one_in(16)
             && self.profile.has(MISUSES[number as usize].function)
+            && self.profile.has_clause(MISUSES[number as usize].clause)
         {
             self.push(call(Op::Misuse, [number]));
         }

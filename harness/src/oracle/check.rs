@@ -2,6 +2,7 @@
 
 use super::handles::Key;
 use crate::api::Function;
+use sbconform_cases::Clause;
 use serde::{Deserialize, Serialize};
 
 /// What should have held at a step. "The result" is that of the step's call.
@@ -93,7 +94,11 @@ pub enum FileCheck {
     EndsInZeroes,
     Syncs,
     Written,
+    Refreshed,
+    Protects,
     Untouched,
+    WrittenByUnmap,
+    MapsAgain,
 }
 
 impl FileCheck {
@@ -105,7 +110,21 @@ impl FileCheck {
             FileCheck::EndsInZeroes => "the rest of the last page is zero",
             FileCheck::Syncs => "msync gives 0",
             FileCheck::Written => "shared writes are in the file after msync",
+            FileCheck::Refreshed => {
+                "what was written to the file is in a shared mapping after MS_INVALIDATE"
+            }
+            FileCheck::Protects => "mprotect gives 0 for each set of rights that the file allows",
             FileCheck::Untouched => "private writes never reach the file",
+            FileCheck::WrittenByUnmap => "shared writes are in the file after munmap",
+            FileCheck::MapsAgain => "MAP_FIXED maps the file where its mapping has just been",
+        }
+    }
+
+    /// The clause that says so.
+    pub fn clause(self) -> Clause {
+        match self {
+            FileCheck::WrittenByUnmap | FileCheck::MapsAgain => Clause::CobaltFile,
+            _ => Clause::MmanFile,
         }
     }
 }

@@ -174,6 +174,7 @@ impl<'a> Dispatcher<'a> {
             (Op::UsableSize, Target::Named(_)) => {
                 block.as_mut().map(|it| blocks.use_usable_size(it)).transpose()
             }
+            (Op::UsableSize, Target::Null) => blocks.usable_size_of_null(place).map(Some),
             (Op::NaturalAlignment, _) => {
                 blocks.natural_alignment(place, step.args[0]).map(|()| None)
             }

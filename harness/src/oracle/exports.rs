@@ -2,7 +2,7 @@
 
 use super::check::Check;
 use super::verdict::Verdict;
-use crate::api::{Function, Profile};
+use crate::api::{Function, Profile, WrongConstant};
 use sbconform_cases::Clause;
 
 pub fn check(profile: &Profile, verdict: &Verdict, clause: Clause, wanted: &[Function]) {
@@ -14,12 +14,12 @@ pub fn check(profile: &Profile, verdict: &Verdict, clause: Clause, wanted: &[Fun
         let actual = format!("it does not export {}", names(&missing));
         Check::Exported(missing[0]).failed(names(wanted), actual)
     });
-    for (name, value) in
-        profile.absurd_constants.iter().filter(|_| clause == Clause::ExportsRequired)
+    for WrongConstant { name, value, rule } in
+        profile.wrong_constants.iter().filter(|_| clause == Clause::ExportsRequired)
     {
         verdict.verify(clause, false, || {
             Check::Holds(format!("!own(\"{name}\") || *(size_t *)own(\"{name}\") != {value}u"))
-                .failed(format!("a {name} that a platform can have"), format!("it is {value}"))
+                .failed(format!("{name} is {rule}"), format!("{name} is {value}"))
         });
     }
 }

@@ -239,7 +239,8 @@ impl<'a> Ledger<'a> {
     }
 
     /// Counts something that the port handed out.
-    pub fn count_served(&self, Span { address, size }: Span) {
+    pub fn count_served(&self, span: Span) {
+        let Span { address, size } = span.untagged();
         let tally = &mut self.books().tally;
         let (lowest, highest) = tally.reach.unwrap_or((address, address));
         tally.reach = Some((lowest.min(address), highest.max(address)));

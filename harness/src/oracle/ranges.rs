@@ -4,7 +4,7 @@ use super::check::Check;
 use super::handles::Key;
 use super::verdict::{Judged, Verdict};
 use crate::api::errno_name;
-use crate::sys::span::Span;
+use crate::sys::span::{Span, untagged};
 use crate::sys::{heap, lock, pages};
 use sbconform_cases::Clause::{self, *};
 use std::collections::BTreeMap;
@@ -34,6 +34,7 @@ impl<'a> Ranges<'a> {
 
     /// Takes addresses, of which nothing live may have any.
     pub fn claim(&self, new: Extent) -> Judged {
+        let new = Extent { span: new.span.untagged(), ..new };
         // A block of no bytes still needs an address of its own.
         let last = |span: Span| span.address.saturating_add(span.size.saturating_sub(1));
         self.verdict.count(BlockDisjoint);
@@ -65,17 +66,22 @@ impl<'a> Ranges<'a> {
 
     /// Gives up the extent that starts at `address`.
     pub fn vacate(&self, address: usize) {
-        lock(&self.extents).remove(&address);
+        lock(&self.extents).remove(&untagged(address));
     }
 
     /// Takes in that no handle holds the extent at `address` any more.
     pub fn disown(&self, address: usize) {
-        lock(&self.extents).entry(address).and_modify(|extent| extent.owner = Key::default());
+        lock(&self.extents)
+            .entry(untagged(address))
+            .and_modify(|extent| extent.owner = Key::default());
     }
 
     /// The first extent that starts above `address`.
     pub fn next_after(&self, address: usize) -> Option<Extent> {
-        lock(&self.extents).range(address.saturating_add(1)..).next().map(|(_, extent)| *extent)
+        lock(&self.extents)
+            .range(untagged(address).saturating_add(1)..)
+            .next()
+            .map(|(_, extent)| *extent)
     }
 
     /// The sizes of all that is live, in sum.
@@ -88,7 +94,8 @@ impl<'a> Ranges<'a> {
     }
 
     /// Filling what reaches into the harness's own memory would destroy the model.
-    pub fn check_is_not_ours(&self, span @ Span { address, size }: Span, clause: Clause) -> Judged {
+    pub fn check_is_not_ours(&self, span: Span, clause: Clause) -> Judged {
+        let span @ Span { address, size } = span.untagged();
         let ours = heap::region();
         if address >= ours.end || span.end() <= ours.start {
             return Ok(());

@@ -1,6 +1,6 @@
 //! Looks at a library's file before it is loaded, because the loader's own messages mislead.
 
-use crate::api::{Family, Function, Op};
+use crate::api::{Family, Function, Op, starboard};
 
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
 use object::{
@@ -24,12 +24,20 @@ pub struct Facts {
     pub build_id: Option<String>,
     /// The sonames that it needs.
     pub needed: Vec<String>,
+    /// The folders that it names for those, with colons between them.
+    pub search_path: String,
+    /// Whether it is an executable, and no library.
+    pub is_program: bool,
     /// Whether it was compiled with AddressSanitizer.
     pub uses_asan: bool,
     /// Whether it is AddressSanitizer's runtime.
     pub is_asan: bool,
     /// The names that it exports.
     pub exports: BTreeSet<String>,
+    /// The names of memory functions and of Starboard's constants, with any prefix, that only its symbol table has.
+    pub hidden: BTreeSet<String>,
+    /// The file for LLVM's profile that was compiled into it.
+    pub profile_file: Option<String>,
     /// The names that it leaves to other libraries.
     pub imports: BTreeSet<String>,
     /// Whether it was built with `--coverage` or `-fprofile-instr-generate`.
@@ -37,7 +45,7 @@ pub struct Facts {
 
     /// Whether it holds any of Starboard's memory functions, exported or not.
     pub holds_starboard: bool,
-    /// What the names of its exported memory functions begin with, if it has any.
+    /// What the names of its memory functions begin with, if it has any.
     pub prefix: Option<String>,
 }
 
@@ -127,7 +135,7 @@ fn read(path: &Path) -> Result<Facts, String> {
     }
 }
 
-fn read_elf(path: &Path) -> Result<Vec<u8>, String> {
+pub(super) fn read_elf(path: &Path) -> Result<Vec<u8>, String> {
     // qemu's -L redirects open but not stat. Without O_NONBLOCK a FIFO would never open.
     let opened = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
     let kind = opened.and_then(|file| file.metadata()).map_err(|error| match error.kind() {
@@ -165,22 +173,28 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
     for segment in file.elf_program_headers() {
         segment.data(endian, bytes).map_err(|_| "the file is truncated; build or copy it again")?;
     }
-    if file.kind() != ObjectKind::Dynamic {
-        return Err(
-            "it is an object file or a program; link a shared library with `cc -shared`".into()
-        );
+    if !matches!(file.kind(), ObjectKind::Dynamic | ObjectKind::Executable) {
+        return Err("it is an object file; link a shared library with `cc -shared`".into());
     }
-    check_architecture(file.architecture(), file.elf_header().e_flags(endian).0)?;
+
     let sections = file.elf_section_table();
-    let mut needed = Vec::new();
+    let (mut needed, mut search_path) = (Vec::new(), String::new());
+    let mut is_program = file.kind() == ObjectKind::Executable;
     if let Some((entries, link)) = sections.dynamic(endian, bytes).map_err(damaged)? {
         let strings = sections.strings(endian, bytes, link).map_err(damaged)?;
-        let names = entries.iter().filter(|entry| entry.tag(endian) == elf::DT_NEEDED);
-        needed.extend(
-            names
-                .flat_map(|entry| entry.string(endian, strings))
-                .map(|name| String::from_utf8_lossy(name).into()),
-        );
+        for entry in entries {
+            let text = || {
+                String::from_utf8_lossy(entry.string(endian, strings).unwrap_or_default()).into()
+            };
+            match entry.tag(endian) {
+                elf::DT_NEEDED => needed.push(text()),
+                elf::DT_RPATH | elf::DT_RUNPATH => search_path = text(),
+                elf::DT_FLAGS_1 => {
+                    is_program |= entry.val(endian) & u64::from(elf::DF_1_PIE.0) != 0
+                }
+                _ => {}
+            }
+        }
     }
     let asan = file.dynamic_symbols().find(|symbol| symbol.name() == Ok("__asan_init"));
     let names = |defined: bool| -> BTreeSet<String> {
@@ -188,6 +202,21 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         symbols.flat_map(|symbol| symbol.name().map(String::from)).collect()
     };
     let exports = names(true);
+    check_c_library(&needed, &exports, file.section_by_name(".note.android.ident").is_some())?;
+    check_architecture(file.architecture(), file.elf_header().e_flags(endian).0)?;
+    let is_of_an_api = |name: &&str| {
+        let mut all = Function::ALL.iter().map(|it| it.name()).chain(starboard::CONSTANTS);
+        !exports.contains(*name) && all.any(|it| name.ends_with(it))
+    };
+    let defined = || file.symbols().filter(|symbol| symbol.is_definition());
+    let hidden: BTreeSet<_> =
+        defined().flat_map(|it| it.name()).filter(is_of_an_api).map(String::from).collect();
+    let profile_file =
+        defined().find(|it| it.name() == Ok("__llvm_profile_filename")).and_then(|symbol| {
+            let section = file.section_by_index(symbol.section_index()?).ok()?;
+            let text = section.data_range(symbol.address(), symbol.size()).ok()??;
+            Some(std::ffi::CStr::from_bytes_until_nul(text).ok()?.to_str().ok()?.to_owned())
+        });
     // A C++ name holds the plain one.
     let is_starboards = |name: &str| {
         Function::of(Function::SbFree.api()).any(|function| name.contains(function.name()))
@@ -200,7 +229,11 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
                 .and_then(|it| it.data().ok())
                 .is_some_and(|it| it.windows(6).any(|it| it == b".gcda\0")),
 
-        prefix: prefix(&exports),
+        prefix: prefix(&exports).or_else(|| prefix(&hidden)),
+        hidden,
+        profile_file: profile_file.filter(|name| !name.is_empty()),
+        search_path,
+        is_program,
         exports,
         imports: names(false),
         sha256: hex(&Sha256::digest(bytes)),
@@ -225,6 +258,31 @@ fn prefix(exports: &BTreeSet<String>) -> Option<String> {
         prefixes.filter(move |prefix| exports.contains(format!("{prefix}{free}").as_str()))
     });
     prefixes.min_by_key(|prefix| prefix.len()).map(String::from)
+}
+
+/// Beside glibc, a library for another C library would fail for reasons that are not its own.
+fn check_c_library(
+    needed: &[String],
+    exports: &BTreeSet<String>,
+    has_android_note: bool,
+) -> Result<(), String> {
+    let needs =
+        |starts: &[&str]| needed.iter().any(|name| starts.iter().any(|it| name.starts_with(it)));
+    // Both call their C library libc.so, but only bionic has others without a version.
+    let needs_exactly = |names: &[&str]| needed.iter().any(|name| names.contains(&name.as_str()));
+    let other = if has_android_note || needs_exactly(&["libdl.so", "libm.so", "ld-android.so"]) {
+        "Android's bionic"
+    } else if needs_exactly(&["libc.so"])
+        || needs(&["libc.musl-", "ld-musl-"])
+        || exports.contains("__dls3")
+    {
+        "musl"
+    } else {
+        return Ok(());
+    };
+    Err(format!(
+        "it is for {other}, and sbconform runs only on glibc; build its sources for glibc, and check that"
+    ))
 }
 
 fn check_architecture(architecture: Architecture, flags: u32) -> Result<(), String> {

@@ -1,6 +1,6 @@
 //! Loads a port into this process and finds the functions that are really its own.
 
-use super::{PortSpec, file_of};
+use super::{PortSpec, SymbolTable, file_of};
 use crate::api::{Function, starboard, takes_wide_offset};
 use crate::sys::libraries;
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
@@ -24,6 +24,8 @@ pub struct Constants {
     pub alignment: Option<u64>,
     /// `kSbCanMapExecutableMemory`.
     pub grants_exec: bool,
+    /// Whether it has any of the three.
+    pub has_any: bool,
     /// The version, if it is 16 or later.
     pub posix_version: Option<u32>,
 }
@@ -54,6 +56,17 @@ impl std::fmt::Display for LoadError {
 
 impl Error for LoadError {}
 
+/// Whose a function is.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Origin {
+    /// The port exports it.
+    Exported,
+    /// The port has it, and only its symbol table says where.
+    Hidden,
+    /// The library with this file name defines it for the port.
+    Library(String),
+}
+
 /// Gives the address of a symbol.
 type Finder<'a> = &'a dyn Fn(&str) -> Option<usize>;
 
@@ -63,8 +76,7 @@ pub struct Port {
     pub(super) addresses: Vec<usize>,
     /// The symbol behind each function that it has.
     pub exports: BTreeMap<Function, String>,
-    /// The functions among them that libc defines.
-    pub from_libc: Vec<Function>,
+
     /// What its constants say.
     pub constants: Constants,
     pub(super) has_wide_offset: bool,
@@ -79,7 +91,12 @@ pub struct Port {
 impl Port {
     /// Loads the port, which runs its constructors and its init function. An error is for the user.
     /// Each missing symbol is slow to look up, so `only` leaves out the functions of other APIs.
-    pub fn load(spec: &PortSpec, only: Option<Api>) -> Result<Port, LoadError> {
+    /// What it does not export is looked for among the `hidden` names.
+    pub fn load(
+        spec: &PortSpec,
+        only: Option<Api>,
+        hidden: &SymbolTable,
+    ) -> Result<Port, LoadError> {
         let Some(name) = &spec.library else {
             let version =
                 spec.starboard_version.unwrap_or(sbconform_reference::DEFAULT_STARBOARD_VERSION);
@@ -117,16 +134,15 @@ impl Port {
                 bystanders.iter().all(|other| find(other, name) != Some(*address))
             })
         };
+        let hidden = |name: &str| Some(base?.wrapping_add(*hidden.offsets.get(name)? as usize));
         // A name that the user gave is meant, whoever defines it.
         let find = |name: &str| {
-            if spec.symbols.iter().any(|(standard, given)| given == name && standard != name) {
-                find(&library, name)
-            } else {
-                own(name)
-            }
+            let is_given =
+                spec.symbols.iter().any(|(standard, given)| given == name && standard != name);
+            hidden(name).or_else(|| if is_given { find(&library, name) } else { own(name) })
         };
         if let Some(init) = &spec.init {
-            let address = self::find(&library, init).ok_or_else(|| {
+            let address = hidden(init).or_else(|| self::find(&library, init)).ok_or_else(|| {
                 format!(
                     "{} does not export {init}; --init takes the whole name, as `nm -D` shows it",
                     spec.name()
@@ -142,6 +158,27 @@ impl Port {
         let port = Self::resolve(spec, only, &find, &|name| self::find(libc.as_ref()?, name));
         handles.push(library);
         Ok(Port { file, base: base.unwrap_or(0), handles, ..port })
+    }
+
+    /// Whose each of its functions is.
+    pub fn origins(&self) -> BTreeMap<Function, Origin> {
+        let origin = |function: Function, symbol: &str| {
+            let (address, Some(library)) = (self.addresses[function as usize], self.handles.last())
+            else {
+                return Origin::Exported;
+            };
+            match owner(address).filter(|file| Some(file) != self.file.as_ref()) {
+                Some(file) => {
+                    Origin::Library(file.file_name().unwrap_or_default().to_string_lossy().into())
+                }
+                None if find(library, symbol) == Some(address) => Origin::Exported,
+                None => Origin::Hidden,
+            }
+        };
+        self.exports
+            .iter()
+            .map(|(function, symbol)| (*function, origin(*function, symbol)))
+            .collect()
     }
 
     /// The files of the port, of its preloads, and of what was loaded after the first of them.
@@ -160,11 +197,7 @@ impl Port {
 
     fn resolve(spec: &PortSpec, only: Option<Api>, find: Finder, find_in_libc: Finder) -> Port {
         let lookup = |standard: &str| {
-            let symbol = spec
-                .symbols
-                .get(standard)
-                .cloned()
-                .unwrap_or_else(|| format!("{}{standard}", spec.prefix));
+            let symbol = spec.symbol_for(standard);
             find(&symbol).map(|address| (symbol, address))
         };
         let size = |name| {
@@ -180,22 +213,19 @@ impl Port {
             grants_exec: lookup(starboard::CAN_MAP_EXEC).is_some_and(
                 |(_, address)| unsafe { ptr::with_exposed_provenance::<u8>(address).read() } != 0,
             ),
+            has_any: starboard::CONSTANTS.into_iter().any(|name| lookup(name).is_some()),
             posix_version: starboard::posix_version(spec.starboard_version, |name| {
                 lookup(name).is_some()
             }),
         };
-        let (mut addresses, mut exports, mut from_libc) =
-            (vec![0; Function::ALL.len()], BTreeMap::new(), Vec::new());
+        let (mut addresses, mut exports) = (vec![0; Function::ALL.len()], BTreeMap::new());
         for &function in Function::ALL.iter().filter(|it| only.is_none_or(|api| it.api() == api)) {
             let given = spec.symbols.contains_key(function.name()).then(|| function.name().into());
             let own = given.into_iter().chain(function.spellings()).find_map(|name| lookup(&name));
             // From Starboard 16, Cobalt's loader binds what the port lacks to libc.
             let libcs = || {
                 starboard::posix_functions(constants.posix_version?).find(|it| *it == function)?;
-                let found = function
-                    .spellings()
-                    .find_map(|name| Some((name.clone(), find_in_libc(&name)?)));
-                found.inspect(|_| from_libc.push(function))
+                function.spellings().find_map(|name| Some((name.clone(), find_in_libc(&name)?)))
             };
             if let Some((symbol, address)) = own.or_else(libcs) {
                 addresses[function as usize] = address;
@@ -208,7 +238,6 @@ impl Port {
         Port {
             addresses,
             exports,
-            from_libc,
             constants,
             has_wide_offset,
             file: None,
@@ -222,6 +251,14 @@ impl Port {
 pub fn sanitizer_is_loaded() -> bool {
     static IS_LOADED: OnceLock<bool> = OnceLock::new();
     *IS_LOADED.get_or_init(|| find(&ManuallyDrop::new(Library::this()), "__asan_init").is_some())
+}
+
+/// Whether a library that this process has loaded has a malloc of its own, and is neither libc nor a sanitizer.
+pub fn replaces_malloc(name: &OsStr) -> bool {
+    let Ok(library) = open(name, libc::RTLD_NOLOAD) else { return false };
+    let file = file_behind(&library).map(|(file, _)| file);
+    let defines = |symbol| find(&library, symbol).and_then(owner) == file;
+    defines("malloc") && !defines("gnu_get_libc_version") && !defines("__asan_init")
 }
 
 /// Binds lazily: a library made of just Cobalt's memory sources leaves its logging undefined.

@@ -4,15 +4,29 @@ mod call;
 pub mod elf;
 mod linkage;
 mod load;
+mod program;
 mod spec;
+mod symbol_table;
 
 pub use call::Returned;
 
-pub use load::{Constants, LoadError, Port, sanitizer_is_loaded};
+pub use load::{Constants, LoadError, Origin, Port, replaces_malloc, sanitizer_is_loaded};
 pub use spec::{Load, PortSpec, check_alignment, check_heap_size, clauses_of_waiver};
+pub use symbol_table::SymbolTable;
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+
+/// What the file of a library for `spec` says, or why it can be no port here.
+pub fn inspect(file: &Path, spec: &PortSpec) -> Result<elf::Facts, String> {
+    let facts = elf::inspect(file)?;
+    match facts.is_program {
+        true => {
+            Err(format!("cannot load {}: {}", file.display(), program::refusal(file, &facts, spec)))
+        }
+        false => Ok(facts),
+    }
+}
 
 /// The file that a library's name means. None for a soname, which the loader searches for.
 pub(crate) fn file_of(library: &OsStr) -> Option<PathBuf> {

@@ -108,6 +108,11 @@ impl PortSpec {
         }
     }
 
+    /// The symbol that the port has for a standard name.
+    pub(crate) fn symbol_for(&self, standard: &str) -> String {
+        self.symbols.get(standard).cloned().unwrap_or_else(|| format!("{}{standard}", self.prefix))
+    }
+
     /// The port's name in reports.
     pub fn name(&self) -> String {
         self.library

@@ -194,6 +194,10 @@ fn after_free(writer: &mut Writer, subject: &Handle, block: &str) -> String {
 
 /// Asks for a block's usable size, and fills all of it.
 pub fn usable_size(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
+    if call.subject == Some(Handle::named(Handle::NULL)) {
+        let asked = writer.call(Function::UsableSize, &["NULL"]);
+        return writer.numeric(call, checks, &asked);
+    }
     let block = writer.lvalue(call.subject.as_ref().ok_or("there is no block")?, Kind::Block)?;
     let asked = writer.call(Function::UsableSize, &[format!("{block}.at")]);
     let mut lines: Lines = intact(writer, &block, checks).into_iter().collect();

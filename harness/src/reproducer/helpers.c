@@ -6,8 +6,8 @@
 static char *path, *port;
 
 static void *own(const char *name) {  // libc's functions do not stand in for the port's
-    Dl_info home; int known = dladdr(dlsym(port, name), &home), shuns_libc = path && *path && !strstr(path, "libc.so");
-    return known && !(shuns_libc && strstr(home.dli_fname, "/libc.so")) ? dlsym(port, name) : NULL;
+    Dl_info home; int known = dladdr($DLSYM(port, name), &home), shuns_libc = path && *path && !strstr(path, "libc.so");
+    return known && !(shuns_libc && strstr(home.dli_fname, "/libc.so")) ? $DLSYM(port, name) : NULL;
 }
 
 #define FIND(name) (own(name) ?: (END(77, "cannot check: the library does not export " name "\n"), NULL))
@@ -31,12 +31,13 @@ static int kept(Block b, char *at, size_t n) { EACH(i, b) { if (i < n && at[i] !
 
 static int zeroed(void *at, size_t n) { Block b = {at, n, 0, 0}; EACH(i, b) { if (b.at[i]) return 0; } return 1; }
 
-#define APART(b, p, n) (!b.at || (size_t)(p) >= (size_t)b.at + (b.size ?: 1) || (size_t)b.at >= (size_t)(p) + ((n) ?: 1))
+#define PLACE(p) ((size_t)(p) << sizeof(size_t) / 8 * 8 >> sizeof(size_t) / 8 * 8)  // without AArch64's tag
+#define APART(b, p, n) (!b.at || PLACE(p) >= PLACE(b.at) + (b.size ?: 1) || PLACE(b.at) >= PLACE(p) + ((n) ?: 1))
 
 // The alignment of the largest object that fits.
 static size_t fitting(size_t size) { return size >= $ALIGNMENT ? $ALIGNMENT : size < 2 ? 1 : 2 * fitting(size / 2); }
 
-static size_t declared(size_t most) { size_t *it = dlsym(port, "kSbMallocAlignment"); return it && *it < most ? *it : most; }
+static size_t declared(size_t most) { size_t *it = $DLSYM(port, "kSbMallocAlignment"); return it && *it < most ? *it : most; }
 
 static long long nonzero(long long divisor) { return divisor ?: (END(77, "cannot check: a step divides by zero\n"), 0); }
 
@@ -129,7 +130,7 @@ static void fail_system(int nth, int count_) {  // later attempts try each call 
 
 static void redirect(const char *known, const char *name, void *to) {  // in the library that defines `known`
     Dl_info home; struct link_map *map; size_t at[DT_NUM] = {0}, page = getpagesize();
-    if (!dladdr1(dlsym(port, known), &home, (void **)&map, RTLD_DL_LINKMAP)) return;
+    if (!dladdr1($DLSYM(port, known), &home, (void **)&map, RTLD_DL_LINKMAP)) return;
     for (ElfW(Dyn) *entry = map->l_ld; entry->d_tag; entry++) if (entry->d_tag < DT_NUM) at[entry->d_tag] = entry->d_un.d_val;
     size_t tables[] = {at[DT_JMPREL], at[DT_PLTRELSZ], at[DT_RELA] | at[DT_REL], at[DT_RELASZ] | at[DT_RELSZ]};
     for (int n = 0; n < 4; n += 2) for (size_t *r = (void *)tables[n]; (size_t)r < tables[n] + tables[n + 1]; r += at[DT_RELA] ? 3 : 2)

@@ -6,6 +6,7 @@ use crate::api::rights::{READ, READ_WRITE};
 use crate::api::{Function, Op, Type, errno_name};
 use crate::oracle::{Check, FileCheck, UNANSWERED};
 use crate::program::Call;
+use sbconform_cases::Clause;
 
 /// A value by its names, where it is a number that has some.
 pub fn spelled(kind: Type, value: &str) -> String {
@@ -45,9 +46,14 @@ pub fn on_range(writer: &mut Writer, call: &Call, checks: Checks, at: &str) -> W
             };
             vec![format!("made = {made};"), check]
         }
-        Op::Advise => vec![
-            writer.call(Function::Madvise, &[at, size, &spelled(Type::Advice, &args[2])]) + ";",
-        ],
+        Op::Advise => {
+            let advised =
+                writer.call(Function::Madvise, &[at, size, &spelled(Type::Advice, &args[2])]);
+            match checks {
+                Checks::One(Check::Served) => vec![writer.expect(&format!("{advised} == 0"))],
+                _ => vec![advised + ";"],
+            }
+        }
         _ => {
             let asked = writer.call(Function::Mincore, &[at, size, "answer"]);
             let kept = format!("!{asked} && all_resident({size})");
@@ -74,9 +80,13 @@ pub fn map_file(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
     let (flags, rights) = (spelled(Type::MapFlags, flags), spelled(Type::Protection, rights));
     let mapped = writer.call(Function::Mmap, &["NULL, size, rights_, flags, given, offset"]);
     let (sync, unmap) = (
-        writer.call(Function::Msync, &["at, size, MS_SYNC"]),
+        writer.call(Function::Msync, &["at, size, how"]),
         writer.call(Function::Munmap, &["at, size"]),
     );
+    let protect = writer.call(Function::Mprotect, &["at, size, how"]);
+    let again =
+        writer.call(Function::Mmap, &["at, size, PROT_READ, MAP_SHARED | MAP_FIXED, file, offset"]);
+    let is_cobalts = writer.profile.has_clause(Clause::CobaltFile);
     let page = writer.profile.page;
     let stages = [
         (
@@ -88,7 +98,12 @@ pub fn map_file(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
         (FileCheck::EndsInZeroes, String::new(), format!("zeroed(at + size, -size % {page})")),
         (
             FileCheck::Syncs,
-            format!("last = rights_ & PROT_WRITE ? filled(at, size) : first, result = {sync};"),
+            format!(
+                "last = rights_ & PROT_WRITE ? filled(at, size) : first; int syncs[] = {{{}}}, how = result = 0; \
+     for (int n = 0; n < {} && !result; n++) {{ how = syncs[n], result = {sync}; }}",
+                mman::SYNCS.map(|it| spelled(Type::SyncFlags, &it.to_string())).join(", "),
+                mman::SYNCS.len(),
+            ),
             "result == 0".into(),
         ),
         (
@@ -97,17 +112,37 @@ pub fn map_file(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
             "flags != MAP_SHARED || file_holds(file, offset, last)".into(),
         ),
         (
+            FileCheck::Refreshed,
+            format!(
+                "if (flags == MAP_SHARED) last = filled(guarded(size), size), result = pwrite64(file, last.at, size, offset), how = MS_SYNC | MS_INVALIDATE, {sync};"
+            ),
+            "flags != MAP_SHARED || intact((Block){at, size, last.tag, 0})".into(),
+        ),
+        (
+            FileCheck::Protects,
+            format!("for (how = result = 0; how <= rights_ && !result; how++) result = {protect};"),
+            "result == 0".into(),
+        ),
+        (
             FileCheck::Untouched,
-            unmap + ";",
+            format!("if (rights_ & PROT_WRITE) {{ last = filled(at, size); }} {unmap};"),
             "flags == MAP_SHARED || file_holds(file, offset, first)".into(),
         ),
+        (
+            FileCheck::WrittenByUnmap,
+            String::new(),
+            "flags != MAP_SHARED || file_holds(file, offset, last)".into(),
+        ),
+        (FileCheck::MapsAgain, String::new(), format!("{again} == at && !{unmap}")),
     ];
     let mut lines = vec![
         format!("Number offset = {offset}; size_t size = {size}; int flags = {flags}, rights_ = {rights};"),
         "Block first = filled(guarded(size), size), last __attribute__((unused));".into(),
         "int file = file_with(first, offset), given = reopened(file, flags == MAP_SHARED && rights_ & PROT_WRITE);".into(),
     ];
-    for (stage, statements, condition) in stages {
+    for (stage, statements, condition) in
+        stages.into_iter().filter(|it| is_cobalts || it.0.clause() != Clause::CobaltFile)
+    {
         lines.extend((!statements.is_empty()).then_some(statements));
         lines.push(expect(&condition, stage.expected()));
         if matches!(checks, Checks::One(Check::File(failed)) if *failed == stage) {
@@ -123,7 +158,8 @@ pub fn misuse(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
     let (least, most) = writer.scope.bounds(&call.args[0])?;
     let mut lines = Lines::new();
     for number in least.max(0)..=most.min(mman::MISUSES.len() as i128 - 1) {
-        let misuse = Misuse::numbered(number).filter(|it| writer.profile.has(it.function));
+        let misuse = Misuse::numbered(number)
+            .filter(|it| writer.profile.has(it.function) && writer.profile.has_clause(it.clause));
         let head = if least == most {
             "if (1)".into()
         } else {
@@ -153,7 +189,14 @@ fn one_misuse(writer: &mut Writer, misuse: &Misuse, checks: Checks) -> Lines {
             );
         }
         args.push(match *argument {
+            Argument::Value(value) if value != 0 && *kind == Type::Pointer => {
+                format!("(void *){value}")
+            }
             Argument::Value(value) => spelled(*kind, &value.to_string()),
+            Argument::Pipe => {
+                lines.push("int ends[2]; result = pipe(ends) ? -1 : ends[0];".into());
+                "result".into()
+            }
             Argument::Pages(count) => (count * page).to_string(),
             Argument::Start => "made".into(),
             Argument::Skewed => "(char *)made + 1".into(),
@@ -183,6 +226,9 @@ fn one_misuse(writer: &mut Writer, misuse: &Misuse, checks: Checks) -> Lines {
     }
     lines.push(format!("errno = 0, result = (ssize_t){};", writer.call(misuse.function, &args)));
     let (condition, outcome) = match misuse.error.map(errno_name) {
+        Some(error) if misuse.may_succeed => {
+            (format!("result != -1 || errno == {error}"), format!("success or {error}"))
+        }
         Some(error) => (format!("result == -1 && errno == {error}"), error),
         None => ("result == 0".into(), "0".into()),
     };

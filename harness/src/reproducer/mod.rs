@@ -24,6 +24,7 @@ use anyhow::{Result, anyhow};
 use handles::counter_identifier;
 use numbers::Variable;
 use sbconform_reports::Status;
+use std::path::Path;
 use writer::{Lines, Writer, braced, cannot_check, function, packed};
 
 /// The seconds after which a program has hung: one of single calls, and one with loops.
@@ -42,12 +43,24 @@ pub struct Subject<'a> {
     pub init: Option<&'a str>,
     /// Whether the port must be in LD_PRELOAD.
     pub preloads: bool,
+    /// Whether the port is called by names that it does not export.
+    pub has_hidden_names: bool,
+    /// The file that has those names, if the port is stripped.
+    pub symbols: Option<&'a Path>,
 }
 
 impl<'a> Subject<'a> {
     /// A case on a port that needs no set-up.
     pub fn new(profile: &'a Profile, case: &'a Case) -> Subject<'a> {
-        Subject { profile, seed: 0, case, init: None, preloads: false }
+        Subject {
+            profile,
+            seed: 0,
+            case,
+            init: None,
+            preloads: false,
+            has_hidden_names: false,
+            symbols: None,
+        }
     }
 }
 
@@ -195,6 +208,10 @@ fn assemble(
     let code = format!("{steps}\n{}", main_function(subject, runs));
     let first_tag = Options { seed: subject.seed, ..Options::default() }.first_tag();
     let code = format!("{}\n\n{code}", helpers::needed_by(&code, subject.profile, first_tag));
+    let code = match subject.has_hidden_names {
+        true => format!("{}\n{}", hidden_lookup(subject), code.replace("$DLSYM", "lookup")),
+        false => code.replace("$DLSYM", "dlsym"),
+    };
     let setting = |name: &str, seconds: u32, about: &str| {
         format!("#ifndef {name}\n#define {name} {seconds}  // {about}\n#endif\n")
     };
@@ -207,6 +224,13 @@ fn assemble(
         introduction(subject, clause),
         helpers::includes(&code)
     )
+}
+
+/// The function that stands for `$DLSYM`, and tries the library's symbol table first.
+fn hidden_lookup(subject: Subject) -> String {
+    let given = subject.symbols.and_then(|file| std::path::absolute(file).ok());
+    let file = given.map_or("NULL".into(), |file| writer::string(&file.to_string_lossy()));
+    include_str!("hidden.c").replace("$SYMBOLS", &file)
 }
 
 /// The function `steps`, after what it needs of its own.
@@ -255,7 +279,7 @@ if (status == 101 << 8 || status == 177 << 8 || status == 127 << 8) return statu
 return fprintf(stderr, "FAIL: expected to go on, but got: %s\n", status % 128 ? strsignal(status % 128) : "exit"), 1;"#;
     let lines = |text: &str| text.lines().map(String::from).collect::<Lines>();
     let init = subject.init.map(writer::string).map_or(String::new(), |name| {
-        format!("((void (*)(void))(dlsym(port, {name}) ?: (void *)ignore))(), ")
+        format!("((void (*)(void))($DLSYM(port, {name}) ?: (void *)ignore))(), ")
     });
     let steps = match runs {
         Runs::AtManyAddresses(spacer) => format!(

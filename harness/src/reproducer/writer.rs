@@ -222,7 +222,7 @@ impl<'a> Writer<'a> {
             let renamed = if symbol == standard && self.profile.posix_version().is_none() {
                 String::new()
             } else {
-                format!("dlsym(port, {}) ?: ", string(symbol))
+                format!("$DLSYM(port, {}) ?: ", string(symbol))
             };
             (
                 format!("{result}{space}(*port_{name})({})", params.join(", ")),

@@ -3,9 +3,10 @@
 
 use super::Settings;
 use super::link::{Interrupted, Link};
-use crate::port::{Load, LoadError, PortSpec};
+use crate::port::{Load, LoadError, PortSpec, SymbolTable};
 use crate::worker::protocol::{Environment, Opening, Survey};
-use anyhow::Result;
+use anyhow::{Result, anyhow};
+use std::path::PathBuf;
 
 /// A port that a worker has loaded and surveyed.
 pub struct Loaded {
@@ -15,13 +16,25 @@ pub struct Loaded {
 }
 
 pub fn load(spec: &PortSpec, settings: &Settings) -> Result<Loaded> {
+    let read = |file: &PathBuf| {
+        SymbolTable::read(file, spec)
+            .map_err(|problem| anyhow!("cannot read --symbols {}: {problem}", file.display()))
+    };
+    let hidden = settings.symbols.as_ref().map(read).transpose()?;
     // The outer error is the worker's, and the inner one the port's.
     let attempt = |environment| -> Result<Result<Loaded>> {
         let timeout = settings.timeout;
-        let mut opening = Opening { spec: spec.clone(), environment, timeout, surveyed_file: None };
+        let mut opening = Opening {
+            spec: spec.clone(),
+            environment,
+            timeout,
+            surveyed_file: None,
+            hidden: hidden.clone(),
+        };
         let mut link = Link::open(&opening, settings)?;
         Ok(link.survey().map(|survey| {
-            opening.surveyed_file = survey.file.clone();
+            (opening.surveyed_file, opening.hidden) =
+                (survey.file.clone(), Some(survey.hidden.clone()));
             Loaded { opening, link, survey }
         }))
     };

@@ -13,14 +13,16 @@ pub use selection::{Selection, Shard};
 use crate::api::Profile;
 use crate::case::Case;
 use crate::oracle;
-use crate::port::PortSpec;
+use crate::port::{Origin, PortSpec};
 use crate::skip::Obstacle;
 use crate::sys::lock;
 use crate::worker::protocol::{Environment, Job, Opening, Report, Source, Survey};
 use anyhow::Result;
 use link::{Link, Watch};
 use sbconform_cases::{Api, Clause, Level};
-use sbconform_reports::{ClauseInfo, Kind, Options, Run, SCHEMA, SkipKind, Skipped, Status};
+use sbconform_reports::{
+    ClauseInfo, Functions, Kind, Options, Run, SCHEMA, SkipKind, Skipped, Status,
+};
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -154,6 +156,7 @@ impl Session {
             options,
             timeout: self.settings.timeout,
             time_limit: None,
+            on_reference: false,
         }
     }
 
@@ -182,6 +185,20 @@ impl Session {
     /// Whether the port is in LD_PRELOAD.
     pub(crate) fn is_preloaded(&self) -> bool {
         self.opening.environment == Environment::Preloaded
+    }
+
+    /// The functions that are checked, by whose they are.
+    fn credits(&self) -> Functions {
+        let mut functions = Functions::default();
+        for (function, symbol) in self.profiles().iter().flat_map(|profile| &profile.exports) {
+            let list = match self.survey.origins.get(function) {
+                None | Some(Origin::Exported) => &mut functions.exported,
+                Some(Origin::Hidden) => &mut functions.hidden,
+                Some(Origin::Library(name)) => functions.borrowed.entry(name.clone()).or_default(),
+            };
+            list.push(symbol.clone());
+        }
+        functions
     }
 
     /// How the port gets into its processes.
@@ -277,6 +294,7 @@ impl Session {
             waivers: self.spec.waivers.clone(),
             libc: Some(self.survey.libc.clone()),
             loading: Some(self.loading().into()),
+            functions: self.credits(),
             must_be_complete: self.settings.complete,
             skips: self.survey.unasked.iter().map(unasked).collect(),
             clauses: clauses.collect(),

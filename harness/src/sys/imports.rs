@@ -7,7 +7,7 @@ use super::clocks::{self, StandIn};
 use super::{keeping_errno, libraries, pages, upward};
 use rustix::mm::{self, MprotectFlags};
 use serde::{Deserialize, Serialize};
-use std::ffi::{CStr, OsString, c_char, c_long, c_void};
+use std::ffi::{CStr, CString, OsString, c_char, c_long, c_void};
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -29,6 +29,8 @@ pub enum Purpose {
     Deadline,
     /// To set itself up, mostly once.
     SetUp,
+    /// To tell which of its code is reached. The program's own function takes such a call.
+    Coverage,
     /// To map or unmap memory.
     Mapping,
 }
@@ -89,23 +91,26 @@ pub struct Import {
 impl Import {
     /// None for a symbol that has no stand-in.
     pub fn new(symbol: &str, library: &Path, slot: u64, is_variable: bool) -> Option<Import> {
-        let (purpose, _) = stand_in(symbol)?;
+        let is_hook = symbol.starts_with("__sanitizer_cov_");
+        let purpose = if is_hook { Purpose::Coverage } else { stand_in(symbol)?.0 };
         Some(Import { symbol: symbol.into(), purpose, library: library.into(), slot, is_variable })
     }
 
     /// Takes it over.
     pub fn redirect(&self) -> io::Result<()> {
         let library = libraries::loaded().into_iter().find(|it| it.file == self.library);
-        let (library, (_, StandIn { symbol, ours, real })) =
-            library.zip(stand_in(&self.symbol)).ok_or(io::ErrorKind::NotFound)?;
-        let libcs = libraries::address_of(symbol);
-        real.store(libcs, Relaxed);
+        let library = library.ok_or(io::ErrorKind::NotFound)?;
+        let real = libraries::address_of(&CString::new(self.symbol.as_str())?);
+        let ours = stand_in(&self.symbol).map_or(ptr::with_exposed_provenance(real), |(_, it)| {
+            it.real.store(real, Relaxed);
+            it.ours
+        });
         let slot = ptr::with_exposed_provenance_mut::<*const ()>(library.base + self.slot as usize);
         let page = slot.map_addr(|address| address & !(pages::page_size() - 1)).cast();
         // SAFETY: the slot is data of the library's, and our function has the same type as libc's.
         unsafe {
             let held = slot.read_unaligned();
-            if libcs != 0 && held != ours && (held.addr() == libcs || !self.is_variable) {
+            if real != 0 && held != ours && (held.addr() == real || !self.is_variable) {
                 mm::mprotect(page, pages::page_size(), MprotectFlags::READ | MprotectFlags::WRITE)?;
                 slot.write_unaligned(ours);
             }

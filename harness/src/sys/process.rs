@@ -130,7 +130,6 @@ pub fn default_fault_handling() {
 
 /// Leaves Ctrl-C to the supervisor, and makes sure that children can be waited for.
 pub fn prepare_for_worker() {
-    merge_llvm_profiles();
     // Each child inherits the answers.
     super::usage::emulated();
     super::usage::has_proc();
@@ -213,10 +212,11 @@ pub fn exit_with_handlers() -> ! {
 }
 
 /// Makes the processes of a port that was built with `-fprofile-instr-generate` add to one file.
-/// Without a `%` in its name, each would replace it. Call this before there are threads.
-fn merge_llvm_profiles() {
+/// Without a `%` in its name, each would replace it. `compiled` is the name that the port has for it.
+/// Call this before there are threads.
+pub fn merge_llvm_profiles(compiled: Option<String>) {
     const VARIABLE: &str = "LLVM_PROFILE_FILE";
-    let name = env::var(VARIABLE).unwrap_or("default.profraw".into());
+    let name = env::var(VARIABLE).ok().or(compiled).unwrap_or("default.profraw".into());
     if !name.contains('%') {
         // SAFETY: no other thread reads the environment.
         unsafe {

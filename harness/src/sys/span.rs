@@ -15,6 +15,11 @@ pub struct Span {
     pub size: usize,
 }
 
+/// An address without the tag that AArch64 lets a pointer carry in its top byte.
+pub fn untagged(address: usize) -> usize {
+    if cfg!(target_arch = "aarch64") { address << 8 >> 8 } else { address }
+}
+
 /// Contents that depend on the block and the offset, never repeat, and hold no zero byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pattern {
@@ -91,6 +96,11 @@ impl Span {
         let first = self.at::<u64>(indices.start * 8);
         // SAFETY: callers ask only for words of the span, which the port vouches for.
         (0..indices.len()).map(move |nth| unsafe { first.add(nth) })
+    }
+
+    /// The same bytes, at an address that can be compared with others.
+    pub fn untagged(self) -> Span {
+        Span { address: untagged(self.address), ..self }
     }
 
     /// One past the last byte.

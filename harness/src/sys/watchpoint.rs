@@ -35,6 +35,10 @@ pub struct Watchpoint {
 impl Watchpoint {
     /// None where there is none to be had, as under an emulator and in many containers.
     pub fn on(address: usize) -> Option<Watchpoint> {
+        // ARM traps before the write, and may do so again each time that the handler returns.
+        if cfg!(any(target_arch = "arm", target_arch = "aarch64")) {
+            return None;
+        }
         let attributes = Attributes {
             kind: PERF_TYPE_BREAKPOINT,
             size: size_of::<Attributes>() as u32,

@@ -1,10 +1,10 @@
 //! Runs work in a child that loads the port, and collects what it says.
 
+use super::protocol::Job;
 use super::watch::{End, Sighting, Timeouts};
 use super::{Worker, machine};
-use crate::api::Profile;
 use crate::oracle::{Moment, Phase};
-use crate::port::{self, LoadError, Port};
+use crate::port::{self, LoadError, Port, PortSpec};
 use crate::skip::Obstacle;
 use crate::sys::frames::{self, Frame};
 use crate::sys::process::{self, Child};
@@ -16,6 +16,7 @@ use std::io::{self, PipeWriter};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
+use std::slice;
 
 /// The exit status of a child that could not become another program, as a shell has it.
 pub const NO_EXEC: i32 = 126;
@@ -51,18 +52,18 @@ impl<T: Serialize> Event<T> {
 }
 
 impl Worker {
-    /// Runs `work` on a freshly loaded port, whose `profile` is known after the survey. An error
+    /// Runs `work` on a freshly loaded port, for a `job` or else for the survey. An error
     /// means that nothing can be judged.
     pub(super) fn in_child<T: Serialize + DeserializeOwned>(
         &mut self,
         first_row: u64,
         timeouts: Timeouts,
-        profile: Option<&Profile>,
+        job: Option<&Job>,
         work: impl FnOnce(&Port, &mut dyn FnMut(T)),
     ) -> Result<ChildRun<T>, LoadError> {
         self.journal.begin_child(first_row);
-        let (Sighting { mut end, moment, posted, stack }, output) = self
-            .fork_and_watch(timeouts, |this, output| this.live(first_row, output, profile, work))?;
+        let (Sighting { mut end, moment, posted, stack }, output) =
+            self.fork_and_watch(timeouts, |this, output| this.live(first_row, output, job, work))?;
         // Walking a damaged stack may end in another signal, or not at all.
         if let (Some(signal), End::Died(_) | End::Hung) = (stack.fatal_signal, end) {
             end = End::Died(ExitStatus::from_raw(signal));
@@ -122,7 +123,7 @@ impl Worker {
         &self,
         first_row: u64,
         output: &PipeWriter,
-        profile: Option<&Profile>,
+        job: Option<&Job>,
         work: impl FnOnce(&Port, &mut dyn FnMut(T)),
     ) -> i32 {
         std::panic::set_hook(Box::new(|panic| Event::<()>::Panicked(panic.to_string()).post()));
@@ -130,7 +131,16 @@ impl Worker {
         let port = process::prepare_for_port(output.as_fd())
             .and_then(|()| heap::isolate(machine::own_memory(self.spec.max_memory) as usize))
             .map_err(|error| format!("cannot prepare a process for the port: {error}").into())
-            .and_then(|()| Port::load(&self.spec, profile.map(|it| it.api)));
+            .and_then(|()| {
+                let stand_in = job
+                    .filter(|job| job.on_reference)
+                    .map(|job| PortSpec::reference_for(slice::from_ref(&job.profile)));
+                Port::load(
+                    stand_in.as_ref().unwrap_or(&self.spec),
+                    job.map(|job| job.profile.api),
+                    &self.hidden,
+                )
+            });
         let last = port.map_or_else(Event::<T>::Refused, |port| {
             self.journal.begin_row(first_row);
             work(&port, &mut |message| Event::Message(message).post());
@@ -138,7 +148,7 @@ impl Worker {
             Event::Finished
         });
         last.post();
-        if profile.is_some_and(|it| it.writes_coverage) {
+        if job.is_some_and(|job| job.profile.writes_coverage) {
             process::exit_with_handlers();
         }
         0

@@ -4,12 +4,14 @@ use super::child::NO_EXEC;
 use super::protocol::{Environment, Opening};
 use super::watch::{End, Timeouts};
 use super::{Worker, machine};
-use crate::port::{self, Load, PortSpec, elf};
+use crate::port::{self, Load, PortSpec, elf::Facts};
 use crate::sys::program::Program;
 use crate::sys::strays::Strays;
 use crate::sys::{heap, process};
 use serde::{Deserialize, Serialize};
 use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 use std::{env, io};
 
 /// Set for a worker that is started from a test program, which is otherwise no worker.
@@ -29,6 +31,8 @@ type Variable = (&'static str, OsString);
 struct Handover {
     opening: Opening,
     spared: Vec<i32>,
+    /// The allocators that were taken out of the user's LD_PRELOAD.
+    kept_out: Vec<OsString>,
     /// Whether the new process only shows that it can start.
     is_trial: bool,
 }
@@ -49,9 +53,9 @@ fn before_existing(variable: &'static str, mut value: OsString) -> Variable {
 }
 
 /// Carries on for the worker that this process replaced, if it replaced one.
-pub(super) fn resume() -> io::Result<Option<(Opening, Strays)>> {
+pub(super) fn resume() -> io::Result<Option<(Opening, Strays, Vec<OsString>)>> {
     let Ok(handover) = env::var(RESTARTED_WITH) else { return Ok(None) };
-    let Handover { opening, spared, is_trial } = serde_json::from_str(&handover)?;
+    let Handover { opening, spared, kept_out, is_trial } = serde_json::from_str(&handover)?;
     if is_trial {
         process::exit_at_once(STARTED);
     }
@@ -59,7 +63,25 @@ pub(super) fn resume() -> io::Result<Option<(Opening, Strays)>> {
         process::restore_output();
         heap::isolate(machine::own_memory(opening.spec.max_memory) as usize)?;
     }
-    Ok(Some((opening, Strays::inherit(spared))))
+    Ok(Some((opening, Strays::inherit(spared), kept_out)))
+}
+
+/// The libraries in the user's LD_PRELOAD: those that replace malloc, and the others. libc's own
+/// functions would call such a malloc, and so would a port that rests on libc.
+fn users_preloads() -> (Vec<OsString>, Vec<OsString>) {
+    let list = env::var_os("LD_PRELOAD").unwrap_or_default();
+    let names = list.as_bytes().split(|byte| b" :".contains(byte)).filter(|name| !name.is_empty());
+    names
+        .map(|name| OsStr::from_bytes(name).to_owned())
+        .partition(|name| port::replaces_malloc(name))
+}
+
+/// What the user is told of an allocator that was kept out.
+pub(super) fn describe_kept_out(name: &OsStr) -> String {
+    format!(
+        "{} replaces malloc, so it was taken out of LD_PRELOAD for this run. It is checked only where it is given as LIB.",
+        name.display()
+    )
 }
 
 /// Checks the port's files, and replaces a fuzz target, once, with one that can load any port.
@@ -78,14 +100,22 @@ impl Worker {
     pub(super) fn restart_if_needed(&mut self, opening: &Opening) -> Result<(), String> {
         let variables = variables(&opening.spec, opening.environment)?;
         let spared = self.strays.as_ref().map(Strays::spared).unwrap_or_default();
+        let (kept_out, _) = users_preloads();
         let handover = |is_trial| {
-            let handover = Handover { opening: opening.clone(), spared: spared.clone(), is_trial };
+            let handover = Handover {
+                opening: opening.clone(),
+                spared: spared.clone(),
+                kept_out: kept_out.clone(),
+                is_trial,
+            };
             serde_json::to_string(&handover).unwrap_or_default()
         };
         if opening.environment != Environment::Preloaded {
             // An emulator may be unable to do this. Most ports load all the same.
             restart(variables, handover(false));
-            return Ok(());
+            return kept_out.first().map_or(Ok(()), |name| {
+    Err(format!("{} replaces malloc, and the worker cannot restart without it here; take it out of LD_PRELOAD", name.display()))
+});
         }
         // A broken port would take the worker down, so a child tries first.
         let timeouts = Timeouts { per_call: opening.timeout, deadline: None };
@@ -127,10 +157,18 @@ fn restart(mut variables: Vec<Variable>, handover: String) {
     }
 }
 
-/// The variables that the port needs, and this process lacks.
+/// Checks the port's files, and gives the variables that it needs and this process lacks.
 fn variables(spec: &PortSpec, environment: Environment) -> Result<Vec<Variable>, String> {
     let mut variables = Vec::from_iter(tunables(environment));
-    let mut first = Vec::from_iter(sanitizer_runtime(spec)?);
+    let files =
+        spec.preload.iter().chain(&spec.library).filter_map(|library| port::file_of(library));
+    let files = files
+        .map(|file| Ok((port::inspect(&file, spec)?, file)))
+        .collect::<Result<Vec<_>, String>>()?;
+    process::merge_llvm_profiles(
+        files.iter().rev().find_map(|(facts, _)| facts.profile_file.clone()),
+    );
+    let mut first = Vec::from_iter(sanitizer_runtime(spec, &files)?);
     if !first.is_empty() {
         variables.push(before_existing("ASAN_OPTIONS", ASAN_OPTIONS.into()));
     }
@@ -145,18 +183,20 @@ fn variables(spec: &PortSpec, environment: Environment) -> Result<Vec<Variable>,
             first.push(port::file_of(library).map_or(library.clone(), OsString::from));
         }
     }
-    if !first.is_empty() {
-        variables.push(before_existing("LD_PRELOAD", first.join(OsStr::new(":"))));
+    let (allocators, others) = users_preloads();
+    if !first.is_empty() || !allocators.is_empty() {
+        variables.push(("LD_PRELOAD", [first, others].concat().join(OsStr::new(":"))));
     }
     Ok(variables)
 }
 
 /// AddressSanitizer's runtime, if the port needs it. It must be the first library of a process.
-fn sanitizer_runtime(spec: &PortSpec) -> Result<Option<OsString>, String> {
+fn sanitizer_runtime(
+    spec: &PortSpec,
+    files: &[(Facts, PathBuf)],
+) -> Result<Option<OsString>, String> {
     let (mut runtime, mut needed) = (None, false);
-    for library in spec.preload.iter().chain(&spec.library) {
-        let Some(file) = port::file_of(library) else { continue };
-        let facts = elf::inspect(&file)?;
+    for (facts, file) in files {
         // GCC's is on the loader's path. Clang's is not, so it takes --preload.
         let linked = facts.needed.iter().find(|name| name.starts_with("libasan."));
         runtime = runtime.or(facts.is_asan.then(|| file.into())).or(linked.map(OsString::from));

@@ -10,6 +10,7 @@ use crate::port::{LoadError, Port};
 use crate::program::Step;
 use crate::skip::Obstacle;
 use crate::sys::coverage::{self, Novelty};
+use crate::sys::imports::Purpose;
 use crate::sys::{mailbox, threads};
 use sbconform_cases::Clause::{self, SystemFailure, ThreadsFork, ThreadsSafe};
 use std::ops::Range;
@@ -71,7 +72,7 @@ impl Worker {
     ) -> Result<Batch, LoadError> {
         let journal = self.journal;
         let ChildRun { messages: mut outcomes, end, moment, output, panic, frames } = self
-            .in_child(since, timeouts, Some(&job.profile), |port, tell| {
+            .in_child(since, timeouts, Some(job), |port, tell| {
                 run_rows(job, since, programs, port, journal, tell)
             })?;
         let reported = outcomes.last().map_or(since, |(row, _): &Message| row + 1);
@@ -162,7 +163,11 @@ fn run_rows(
         return tell((since, oracle.find_boundaries()));
     }
     let is_guided = job.profile.is_instrumented && job.focus().is_none();
-    let mut novelty = is_guided.then(|| Novelty::new(port.base));
+    let mut novelty = is_guided.then(|| {
+        // GCC's libubsan has hooks of the same names, which the port finds first.
+        job.profile.imports(Purpose::Coverage).for_each(|hook| drop(hook.redirect()));
+        Novelty::new(port.base)
+    });
     for row in since..job.rows.end {
         journal.begin_row(row);
         let mut outcome = oracle.run(&programs(row), job.focus());

@@ -18,7 +18,7 @@ mod watch;
 pub use environment::{MARKER, restart_if_needed, tunables};
 
 use crate::oracle::Journal;
-use crate::port::{self, LoadError, PortSpec};
+use crate::port::{self, LoadError, PortSpec, SymbolTable};
 use crate::sys::strays::Strays;
 use crate::sys::terminal::RawInput;
 use crate::sys::{frames, process};
@@ -40,6 +40,8 @@ struct Worker {
     strays: Option<Strays>,
     /// The trials of the survey that the port did not survive.
     mishaps: Vec<protocol::Mishap>,
+    /// The names that the port does not export, and is called by.
+    hidden: SymbolTable,
 }
 
 /// Surveys a port without a supervisor.
@@ -53,8 +55,9 @@ pub fn survey_here(spec: PortSpec) -> Result<protocol::Survey, String> {
         last_sign_of_life: None,
         strays: None,
         mishaps: Vec::new(),
+        hidden: SymbolTable::default(),
     }
-    .survey(load_timeout)
+    .survey(load_timeout, None)
     .map_err(|error| error.to_string())
 }
 
@@ -77,14 +80,14 @@ fn converse() -> io::Result<()> {
     // An empty line stands for the end of the input, which a terminal does not pass on.
     let lines = io::stdin().lines().take_while(|line| !line.as_ref().is_ok_and(String::is_empty));
     let mut requests = lines.map(|line| io::Result::Ok(serde_json::from_str::<Request>(&line?)?));
-    let (opening, strays, is_restarted) = match environment::resume()? {
-        Some((opening, strays)) => (opening, strays, true),
+    let (opening, strays, kept_out, is_restarted) = match environment::resume()? {
+        Some((opening, strays, kept_out)) => (opening, strays, kept_out, true),
         None => {
             // It ends before any restart, which would forget how the terminal was.
             let _raw = RawInput::start();
             writeln!(io::stdout(), "{GREETING}{VERSION}")?;
             let Some(Request::Open(opening)) = requests.next().transpose()? else { return Ok(()) };
-            (*opening, Strays::adopt(), false)
+            (*opening, Strays::adopt(), Vec::new(), false)
         }
     };
     frames::prepare();
@@ -95,12 +98,16 @@ fn converse() -> io::Result<()> {
         last_sign_of_life: Some(Instant::now()),
         strays: Some(strays),
         mishaps: Vec::new(),
+        hidden: SymbolTable::default(),
     };
     if !is_restarted
         && let Err(problem) = machine::check_limits(opening.spec.max_memory)
             .and_then(|()| worker.restart_if_needed(&opening))
     {
         return reply(Reply::Refused(problem.into()));
+    }
+    if opening.surveyed_file.is_some() {
+        worker.hidden = opening.hidden.clone().unwrap_or_default();
     }
     // Each child inherits the answer. The search allocates, which must not reach a preloaded port here.
     if opening.environment != Environment::Preloaded {
@@ -113,7 +120,14 @@ fn converse() -> io::Result<()> {
     reply(Reply::Opened)?;
     for request in requests {
         let answer = match request? {
-            Request::Survey => worker.survey(opening.timeout).map(Box::new).map(Reply::Surveyed),
+            Request::Survey => {
+                worker.survey(opening.timeout, opening.hidden.clone()).map(|mut survey| {
+                    survey
+                        .warnings
+                        .extend(kept_out.iter().map(|name| environment::describe_kept_out(name)));
+                    Reply::Surveyed(Box::new(survey))
+                })
+            }
             Request::Run(job) => worker.run(&job).map(|report| Reply::Ran(report.into())),
             Request::Open(_) => Err(LoadError::Other("a worker serves one port".into())),
         };

@@ -4,7 +4,7 @@ use crate::api::{Function, Profile};
 use crate::case::{Case, Rows};
 use crate::generate::{self, Aim, Style};
 use crate::oracle::{Breach, Choice, Observation, Options, Pulse};
-use crate::port::{LoadError, PortSpec};
+use crate::port::{LoadError, Origin, PortSpec, SymbolTable};
 use crate::program::{Call, Op, Step};
 use crate::skip::{Obstacle, Skip};
 use crate::sys::coverage::Feature;
@@ -44,6 +44,8 @@ pub struct Opening {
     pub timeout: Duration,
     /// The port's file, once a worker has surveyed it.
     pub surveyed_file: Option<String>,
+    /// The names in `--symbols`, and once it has been surveyed, those that the port is called by.
+    pub hidden: Option<SymbolTable>,
 }
 
 /// What a port needs of a process from its very start.
@@ -93,6 +95,12 @@ pub struct Survey {
     pub profiles: Vec<Profile>,
     /// What was found of each, for people.
     pub found: BTreeMap<Api, String>,
+    /// The names that the port does not export, and is called by.
+    pub hidden: SymbolTable,
+    /// Whose each function is.
+    pub origins: BTreeMap<Function, Origin>,
+    /// Whether the machine is an emulator.
+    pub is_emulated: bool,
     /// The C library, with its version.
     pub libc: String,
     /// The APIs that the port has, and that are checked only when asked for.
@@ -148,6 +156,8 @@ pub struct Job {
     pub rows: Range<u64>,
     /// How to run them.
     pub options: Options,
+    /// Whether the built-in reference takes the port's place.
+    pub on_reference: bool,
     /// How long one call may take.
     pub timeout: Duration,
     /// How long the whole job may take, after which the rest is left undone.

@@ -4,12 +4,12 @@ use super::Worker;
 use super::protocol::Survey;
 use super::versions::{self, Version};
 use super::watch::Timeouts;
-use crate::api::{Context, Function, Profile, Rules};
-use crate::port::elf::{self, Facts};
-use crate::port::{Constants, LoadError};
+use crate::api::{Context, Function, Profile, Rules, starboard};
+use crate::port::elf::Facts;
+use crate::port::{self, Constants, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
-use crate::sys::{libraries, pages};
+use crate::sys::{libraries, pages, usage};
 use sbconform_cases::Api;
 use sbconform_reports::{Library, Target};
 use serde::{Deserialize, Serialize};
@@ -24,7 +24,7 @@ const ALLOCATOR_SAMPLE: &str = "MemAllocator* sbconform_mem_allocator(void* aren
 #[derive(Serialize, Deserialize)]
 pub struct Exports {
     functions: BTreeMap<Function, String>,
-    from_libc: Vec<Function>,
+    origins: BTreeMap<Function, Origin>,
     pub constants: Constants,
     file: Option<OsString>,
     linkage: Linkage,
@@ -35,31 +35,78 @@ impl Exports {
         self.functions.contains_key(&function)
     }
 
+    /// Whether the port, or a library of its own, defines any function. From Starboard 16, libc has the rest.
+    fn supplies_a_function(&self) -> bool {
+        self.origins
+            .values()
+            .any(|origin| !matches!(origin, Origin::Library(name) if name.starts_with("libc.so")))
+    }
+
     fn has_api(&self, api: Api) -> bool {
         Function::of(api).any(|function| self.has(function))
     }
 }
 
 impl Worker {
-    pub(super) fn survey(&mut self, timeout: Duration) -> Result<Survey, LoadError> {
-        let timeouts = Timeouts { per_call: timeout, deadline: None };
+    fn load_exports(&mut self, timeouts: Timeouts) -> Result<Exports, LoadError> {
         let mut child = self.in_child(0, timeouts, None, |port, tell| {
             tell(Exports {
                 functions: port.exports.clone(),
-                from_libc: port.from_libc.clone(),
+                origins: port.origins(),
                 constants: port.constants,
                 file: port.file.clone().map(OsString::from),
                 linkage: Linkage::of(port),
             })
         })?;
-        let exports = child.messages.pop().ok_or_else(|| {
+        child.messages.pop().ok_or_else(|| {
             LoadError::Constructor(self.describe_failed_load(
                 "what its constructor left running",
                 child.end,
                 &child.output,
             ))
-        })?;
-        let facts = exports.file.as_ref().map(|file| elf::inspect(file.as_ref())).transpose()?;
+        })
+    }
+
+    /// What the port exports, with what it hides where that is its API. `given` is from `--symbols`.
+    fn find_functions(
+        &mut self,
+        timeouts: Timeouts,
+        given: Option<SymbolTable>,
+    ) -> Result<(Exports, Option<Facts>), LoadError> {
+        // Nothing is called before it is known whether the init function is hidden, and the symbols are the port's.
+        let init = self.spec.init.take();
+        let exports = self.load_exports(timeouts);
+        self.spec.init = init;
+        let mut exports = exports?;
+        let Some(file) = exports.file.clone() else { return Ok((exports, None)) };
+        let facts = port::inspect(file.as_ref(), &self.spec)?;
+        if let Some(SymbolTable { file, build_id: Some(theirs), .. }) = &given
+            && facts.build_id.as_ref().is_some_and(|ours| ours != theirs)
+        {
+            return Err(format!(
+                "--symbols {file} is from another build than {}: their build ids differ",
+                self.spec.name()
+            )
+            .into());
+        }
+        if !exports.supplies_a_function() {
+            self.hidden = given.map_or_else(|| SymbolTable::read(file.as_ref(), &self.spec), Ok)?;
+            self.hidden.offsets.retain(|name, _| !facts.exports.contains(name));
+        }
+        if !self.hidden.offsets.is_empty() || self.spec.init.is_some() {
+            exports = self.load_exports(timeouts)?;
+        }
+        Ok((exports, Some(facts)))
+    }
+
+    /// Finds out all that cases and programs depend on. `symbols` are those of `--symbols`.
+    pub(super) fn survey(
+        &mut self,
+        timeout: Duration,
+        symbols: Option<SymbolTable>,
+    ) -> Result<Survey, LoadError> {
+        let timeouts = Timeouts { per_call: timeout, deadline: None };
+        let (exports, facts) = self.find_functions(timeouts, symbols)?;
         let mut survey = Survey {
             library: Library {
                 name: self.spec.name(),
@@ -73,6 +120,9 @@ impl Worker {
                 page_size: pages::page_size() as u64,
             },
             libc: libraries::libc_version(),
+            hidden: self.hidden.clone(),
+            origins: exports.origins.clone(),
+            is_emulated: usage::emulated(),
             ..Survey::default()
         };
         let facts = facts.unwrap_or_default();
@@ -101,12 +151,13 @@ impl Worker {
                 &mut survey.warnings,
                 timeouts,
             )?;
-            if profile.posix_version().is_some() {
-                let all = Vec::from_iter(profile.exports.keys().copied());
-                found.push(versions::who_defines(
-                    &profile,
-                    if facts.is_libc() { &all } else { &exports.from_libc },
-                ));
+            let is_exported = |it: &Function| exports.origins.get(it) == Some(&Origin::Exported);
+            if profile.posix_version().is_some() || !profile.exports.keys().all(is_exported) {
+                found.push(versions::who_defines(&profile, &exports.origins, facts.is_libc()));
+            }
+            // One report of a wrong constant is enough.
+            if !survey.profiles.is_empty() {
+                profile.wrong_constants.clear();
             }
             match profile.rules().context {
                 Context::Heap => found.push(self.probe_heaps(&mut profile, timeouts)?),
@@ -141,7 +192,7 @@ impl Worker {
         }
         let mut apis: Vec<_> = Api::ALL.into_iter().filter(|api| exports.has_api(*api)).collect();
         let ids: Vec<_> = apis.iter().map(|api| api.id()).collect();
-        if apis.is_empty() {
+        if apis.is_empty() || !(exports.supplies_a_function() || exports.constants.has_any) {
             return Err(self.describe_no_api(facts));
         }
         if let Some(absent) = self.spec.apis.iter().find(|api| !apis.contains(api)) {
@@ -192,15 +243,18 @@ impl Worker {
         }
         if facts.holds_starboard && self.spec.prefix.is_empty() {
             return format!(
-                "{name} holds SbMemory functions, but does not export them under their C names. Declare them \
+                "{name} holds SbMemory functions, but not under their C names. Declare them \
                  extern \"C\" with default visibility. In Cobalt, SB_EXPORT does that when Starboard's sources are \
                  compiled with COMPONENT_BUILD and STARBOARD_IMPLEMENTATION. Check with `nm -D`"
             );
         }
-        let prefix = &self.spec.prefix;
+        let (prefix, version) = (&self.spec.prefix, self.spec.starboard_version.unwrap_or(0));
+        let version =
+            if version >= starboard::FIRST_POSIX { version } else { starboard::FIRST_POSIX + 1 };
         format!(
             "{name} defines no memory API: no {prefix}SbMemory*, {prefix}malloc, {prefix}sceHeap*, {prefix}mem_alloc or {prefix}mmap of its own. \
-             Check its exports with `nm -D` (Cobalt's SB_EXPORT needs COMPONENT_BUILD), and give other names with --prefix or --symbol"
+             Check its exports with `nm -D`. If they are hidden and the file is stripped, give the unstripped build with --symbols. Give other names with --prefix or --symbol. \
+             A Cobalt platform that leaves them all to libc is a plain device:\n  sbconform libc.so.6 --starboard-version {version}"
         )
     }
 
@@ -237,12 +291,11 @@ impl Worker {
             }
             given => given,
         };
-        warnings.extend(versions::apply_constants(
+        versions::apply_constants(
             profile,
             page,
             constants.alignment.filter(|_| self.spec.alignment.is_none()),
-        ));
-        profile.absurd_constants = versions::absurd(constants);
+        );
         if !profile.rules().versioned {
             return Ok(());
         }

@@ -1,8 +1,9 @@
 //! What a port's Starboard version and constants mean for each of its APIs.
 
 use super::survey::Exports;
-use crate::api::{Function, KIB, MIB, Profile, starboard};
-use crate::port::{Constants, PortSpec};
+use crate::api::{Function, MIB, Profile, WrongConstant, starboard};
+use crate::port::{Origin, PortSpec};
+use std::collections::BTreeMap;
 
 /// A port's Starboard version, as far as it has one.
 pub struct Version {
@@ -46,50 +47,60 @@ pub fn check_is_known(spec: &PortSpec) -> Option<String> {
     ))
 }
 
-/// Puts the port's own page size and alignment into a profile, and says which cannot be right.
-pub fn apply_constants(
-    profile: &mut Profile,
-    page: Option<u64>,
-    alignment: Option<u64>,
-) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for (what, value, range, field) in [
-        ("page size", page, KIB..=MIB, &mut profile.page),
-        (starboard::ALIGNMENT, alignment, 1..=4 * KIB, &mut profile.alignment),
-    ] {
-        match value {
-            Some(value) if value.is_power_of_two() && range.contains(&value) => *field = value,
-            Some(value) => warnings.push(format!(
-                "The port's {what} is {value}, which cannot be right; {field} was used."
-            )),
-            None => {}
+/// Puts the port's own page size and alignment into a profile. One that no platform can have is
+/// left out, and noted as a fault.
+pub fn apply_constants(profile: &mut Profile, page: Option<u64>, alignment: Option<u64>) {
+    match page {
+        Some(page) if page == 0 || !page.is_multiple_of(profile.page) => {
+            let rule = format!("a multiple of the system's page size, {}", profile.page);
+            profile.wrong_constants.push(WrongConstant {
+                name: starboard::PAGE_SIZE.into(),
+                value: page,
+                rule,
+            });
         }
+        // From 16 the port has POSIX's functions, which know only the system's page.
+        Some(page) if profile.rules().versioned && page.is_power_of_two() && page <= MIB => {
+            profile.page = page
+        }
+        _ => {}
     }
-    warnings
+    match alignment {
+        Some(value) if !value.is_power_of_two() => {
+            let rule = "a power of two".into();
+            profile.wrong_constants.push(WrongConstant {
+                name: starboard::ALIGNMENT.into(),
+                value,
+                rule,
+            });
+        }
+        Some(alignment) => profile.alignment = alignment.min(Profile::MODEST_ALIGNMENT),
+        None => {}
+    }
 }
 
-/// The constants that are no power of two, and a page below 1 KiB.
-pub fn absurd(constants: Constants) -> Vec<(String, u64)> {
-    let both = [
-        (starboard::PAGE_SIZE, constants.page_size, KIB),
-        (starboard::ALIGNMENT, constants.alignment, 1),
-    ];
-    let check = |(name, value, least): (&str, Option<u64>, u64)| {
-        Some((name.into(), value.filter(|it| !it.is_power_of_two() || *it < least)?))
+/// Whose each of an API's functions is.
+pub fn who_defines(
+    profile: &Profile,
+    origins: &BTreeMap<Function, Origin>,
+    is_libc: bool,
+) -> String {
+    let mut lists = BTreeMap::<_, Vec<&str>>::new();
+    for (function, symbol) in &profile.exports {
+        lists.entry(origins.get(function).unwrap_or(&Origin::Exported)).or_default().push(symbol);
+    }
+    if lists.keys().eq([&&Origin::Hidden]) {
+        return "all hidden, and taken from its symbol table".into();
+    }
+    let describe = |(origin, names): (&Origin, Vec<&str>)| {
+        let owner = match origin {
+            Origin::Exported if is_libc => "libc defines".into(),
+            Origin::Exported => "the port defines".into(),
+            Origin::Hidden => "the port's symbol table gave the hidden".into(),
+            Origin::Library(name) if name.starts_with("libc.so") => "libc defines".into(),
+            Origin::Library(name) => format!("{name} defines"),
+        };
+        format!("{owner} {}", names.join(" "))
     };
-    both.into_iter().filter_map(check).collect()
-}
-
-/// Which of an API's functions are the port's, and which libc's.
-pub fn who_defines(profile: &Profile, from_libc: &[Function]) -> String {
-    let list = |is_libcs: bool, owner: &str| {
-        let functions = profile.exports.iter().filter(|(it, _)| from_libc.contains(it) == is_libcs);
-        let names: Vec<_> = functions.map(|(_, symbol)| symbol.as_str()).collect();
-        (!names.is_empty()).then(|| format!("{owner} defines {}", names.join(" ")))
-    };
-    [list(false, "the port"), list(true, "libc")]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(", ")
+    lists.into_iter().map(describe).collect::<Vec<_>>().join(", ")
 }

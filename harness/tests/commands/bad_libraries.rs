@@ -74,8 +74,8 @@ fn a_library_that_only_links_libc_does_not_get_its_verdict() {
 fn a_starboard_build_without_sb_export() {
     let place = Place::new();
     place.zoo("starboard", "none", &["-fvisibility=hidden"]);
-    place.run("libport.so").refuses("does not export them").says("SB_EXPORT");
-    place.sh("strip libport.so && sbconform libport.so").refuses("SB_EXPORT");
+    place.run("libport.so exports").exits(0).says("hidden");
+    place.sh("strip libport.so && sbconform libport.so").refuses("--symbols");
 }
 
 #[test]

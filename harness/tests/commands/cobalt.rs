@@ -8,7 +8,13 @@ const QUICK: &str = "exports map.usable aligned.address";
 const MARKER: &str = "const _Bool kSbCanMapExecutableMemory = 1;";
 
 #[test]
-fn glibc_passes_as_a_starboard_17_device() {
+fn glibc_passes_as_a_device_of_each_version() {
+    for version in [16, 18] {
+        Place::new()
+            .run(&format!("libc.so.6 --starboard-version {version} --strict"))
+            .exits(0)
+            .says("PASS: libc.so.6 conforms");
+    }
     let run = Place::new().saved("libc.so.6 --starboard-version 17 --strict", 0);
     assert_eq!(Vec::from_iter(run.apis.keys().copied()), [Api::Malloc, Api::Mman]);
     assert!(run.apis[&Api::Mman].contains("libc defines mmap"), "{:?}", run.apis);

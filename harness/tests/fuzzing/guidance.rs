@@ -33,6 +33,12 @@ fn a_size_that_gccs_build_compares_with_is_found() {
 }
 
 #[test]
+fn gccs_undefined_behaviour_sanitizer_does_not_take_the_comparisons() {
+    let compiler = [GCC[0], GCC[1], "-fsanitize=undefined", "-Wl,--no-as-needed"];
+    finds_the_size(&compiler, "-DODD_SIZE=612361", "612345", &[]);
+}
+
+#[test]
 fn a_size_that_clangs_build_compares_with_is_found_through_a_runner() {
     let runner = format!("env {}", crate::common::SBCONFORM);
     finds_the_size(&CLANG, "-DODD_SIZE=198781", "198765", &["--runner", &runner]);

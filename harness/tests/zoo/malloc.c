@@ -500,6 +500,7 @@ void *aligned_alloc(size_t alignment, size_t size) {
         return NULL;
     }
     if (IS(aligned_alloc_ends_at_64_kib) && alignment > 64 * KiB) return or_enomem(NULL);
+    if (IS(aligned_alloc_of_nothing_sets_errno) && !size) return errno = EINVAL, NULL;
     return or_enomem(allocate(size, IS(aligned_alloc_is_malloc) ? 1 : alignment));
 }
 
@@ -516,6 +517,7 @@ int posix_memalign(void **result, size_t alignment, size_t size) {
 }
 
 size_t malloc_usable_size(void *block) {
+    if (IS(usable_size_of_null_is_a_word) && !block) return sizeof(void *);
     if (!block || (IS(zero_blocks_are_one) && block == shared_empty_block)) return 0;
     return IS(usable_size_too_small) ? capacity(block) - sizeof(void *) : capacity(block);
 }

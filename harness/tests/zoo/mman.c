@@ -61,6 +61,8 @@ static void *map(void *start, size_t length, int rights, int flags, int file, in
     if (IS(shared_is_private) && (flags & MAP_SHARED)) flags ^= MAP_SHARED | MAP_PRIVATE;
     if (IS(private_is_shared) && is_file && (flags & MAP_PRIVATE)) flags ^= MAP_SHARED | MAP_PRIVATE;
     if (IS(sharing_defaults_to_private) && !(flags & MAP_SHARED)) flags |= MAP_PRIVATE;
+    if (IS(read_implies_exec) && !is_file && (rights & PROT_READ)) rights |= PROT_EXEC;
+    if (IS(fixed_files_refused) && is_file && (flags & MAP_FIXED)) return (void *)(intptr_t)fail(EINVAL);
     if (IS(always_writable)) rights |= rights ? PROT_WRITE : 0;
     if (IS(write_implies_read) && (rights & PROT_WRITE)) rights |= PROT_READ;
     bool copies = IS(private_files_are_copied) || IS(file_copy_has_junk_tail) || IS(file_copy_cuts_offset);
@@ -73,6 +75,7 @@ static void *map(void *start, size_t length, int rights, int flags, int file, in
     int saved = errno;
     void *pages = kernel_map(start, length, rights, flags, file, offset);
     if (IS(failure_forgets_errno)) errno = saved;
+    if (IS(pipes_give_einval) && errno == ENODEV) errno = EINVAL;
     return IS(failure_gives_null) && pages == MAP_FAILED ? NULL : pages;
 }
 
@@ -88,6 +91,7 @@ int munmap(void *start, size_t length) {
     bool is_valid = length && (uintptr_t)start % PAGE == 0;
     if (IS(unmap_does_nothing) && is_valid) return 0;
     if (IS(unmap_of_nothing_succeeds) && !length) return 0;
+    if (IS(unmap_of_map_failed_succeeds) && start == MAP_FAILED) return 0;
     if (IS(unmap_takes_a_page_more) && is_valid) length = round_down(length, PAGE) + PAGE;
     if (IS(unmap_keeps_address_space) && is_valid)
         return kernel_map(start, length, PROT_NONE, MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == start ? 0 : -1;
@@ -99,6 +103,7 @@ int munmap(void *start, size_t length) {
 int mprotect(void *start, size_t length, int rights) {
     if (IS(protect_does_nothing)) return 0;
     if (refuses(rights)) return fail(EACCES);
+    if (IS(write_alone_refused) && rights == PROT_WRITE) return fail(ENOTSUP);
     if (IS(exec_dropped)) rights &= ~PROT_EXEC;
     if (IS(protect_takes_a_page_more)) length = round_down(length, PAGE) + PAGE;
     int result = syscall(SYS_mprotect, start, length, (long)rights);
@@ -106,11 +111,14 @@ int mprotect(void *start, size_t length, int rights) {
 }
 
 int msync(void *start, size_t length, int flags) {
+    if (IS(async_refused) && flags == MS_ASYNC) return fail(EINVAL);
+    if (IS(invalidate_refused) && (flags & MS_INVALIDATE)) return fail(EINVAL);
     return IS(sync_does_nothing) ? 0 : syscall(SYS_msync, start, length, (long)flags);
 }
 
 int madvise(void *start, size_t length, int advice) {
     if (IS(advice_is_ignored)) return 0;
+    if (IS(random_advice_refused) && advice == MADV_RANDOM) return fail(EINVAL);
     if (IS(dontneed_keeps_contents) && advice == MADV_DONTNEED) advice = MADV_NORMAL;
     if (IS(willneed_discards) && advice == MADV_WILLNEED) advice = MADV_DONTNEED;
     if (IS(dontneed_takes_a_page_more) && advice == MADV_DONTNEED) length += PAGE;

@@ -275,7 +275,19 @@ faulty:
   - { source: mem, variant: only_outgrown_frames_stay, clause: alloc.succeeds, batch: field, kind: realloc, cases: [realloc/plain] }
   - { source: malloc, variant: valloc_skips_set_up, clause: valloc.page, batch: field }
   - { source: malloc, variant: padding_reaches_sign_bit, clause: alloc.impossible, batch: field, kind: wrap, bits: 64 }
-  - { source: malloc, variant: aligned_alloc_ends_at_64_kib, clause: cobalt.aligned-alloc-large, batch: field, args: [--starboard-version, "17"] }
+  - { source: malloc, variant: aligned_alloc_ends_at_256, clause: cobalt.aligned-alloc-large, batch: field, args: [--starboard-version, "17"] }
+  - { source: malloc, variant: aligned_alloc_of_nothing_sets_errno, clause: cobalt.aligned-alloc-errno, batch: field, args: [--starboard-version, "17"] }
+  - { source: malloc, variant: aligned_alloc_ends_at_a_word, clause: cobalt.aligned-alloc-accepts, batch: field, cflags: [-DCOBALT], args: [--starboard-version, "17"] }
+  - { source: malloc, variant: usable_size_of_null_is_a_word, clause: cobalt.usable-size, batch: field, args: [--starboard-version, "17"] }
+  - { source: mman, variant: random_advice_refused, clause: cobalt.advice, batch: field, args: [--api, mman] }
+  - { source: mman, variant: dontneed_keeps_contents, clause: cobalt.dontneed, batch: field, args: [--api, mman] }
+  - { source: mman, variant: unmap_of_map_failed_succeeds, clause: cobalt.errors, batch: field, args: [--api, mman] }
+  - { source: mman, variant: fixed_files_refused, clause: cobalt.file, batch: field, args: [--api, mman] }
+  - { source: mman, variant: read_implies_exec, clause: mman.unasked-exec, batch: field, args: [--api, mman] }
+  - { source: mman, variant: pipes_give_einval, clause: mman.errors, batch: field, kind: errno, args: [--api, mman] }
+  - { source: mman, variant: write_alone_refused, clause: protect.applies, batch: field, cflags: [-DPLAIN], args: [--api, mman] }
+  - { source: mman, variant: async_refused, clause: mman.file, batch: field, cflags: [-DPLAIN], args: [--api, mman] }
+  - { source: mman, variant: invalidate_refused, clause: mman.file, batch: field, cflags: [-DPLAIN], args: [--api, mman] }
   - { source: malloc, variant: success_changes_errno, clause: cobalt.aligned-alloc-errno, batch: field, args: [--starboard-version, "17"] }
   - { source: libheap, variant: realigning_copies_old_size, clause: realloc.keeps-contents, batch: field, kind: realloc, cases: [shrunk-and-realigned, aligned/reallocated] }
 
@@ -314,7 +326,7 @@ faulty:
   - { source: mman, variant: file_copy_has_junk_tail, clause: mman.file, batch: field, args: [--api, mman] }
   - { source: mman, variant: willneed_discards, clause: mman.advice, batch: field, args: [--api, mman] }
   - { source: mman, variant: dontneed_takes_a_page_more, clause: mman.advice, batch: field, kind: mapping, args: [--api, mman] }
-  - { source: mman, variant: nothing_is_resident, clause: mman.resident, batch: field, args: [--api, mman] }
+  - { source: mman, variant: nothing_is_resident, clause: cobalt.resident, batch: field, args: [--api, mman] }
   - { source: mman, variant: mincore_writes_a_byte_more, clause: mman.resident, batch: field, args: [--api, mman] }
 
 legal:
@@ -418,6 +430,8 @@ legal:
   - { source: mman, variant: write_implies_read, args: [--api, mman] }
   - { source: mman, variant: hints_ignored, args: [--api, mman] }
   - { source: mman, variant: private_files_are_copied, args: [--api, mman] }
-  - { source: mman, variant: dontneed_keeps_contents, args: [--api, mman] }
-  - { source: mman, variant: advice_is_ignored, args: [--api, mman], warns: [mman.errors-usual] }
+  - { source: mman, variant: dontneed_keeps_contents, cflags: [-DPLAIN] }
+  - { source: mman, variant: advice_is_ignored, cflags: [-DPLAIN], warns: [mman.errors-usual] }
+  - { source: mman, variant: read_implies_exec, args: [--api, mman], warns: [mman.unasked-exec] }
+  - { source: malloc, variant: aligned_alloc_ends_at_64_kib, args: [--starboard-version, "17"], cases: [cobalt] }
   - { source: mman, variant: unmap_keeps_address_space, args: [--api, mman], warns: [unmap.releases] }

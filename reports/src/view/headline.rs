@@ -2,7 +2,7 @@
 
 use super::clauses::{tally, tally_text};
 use super::{Mark, Standing};
-use crate::{Kind, Run, SkipKind, Verdict, words};
+use crate::{Functions, Kind, Run, SkipKind, Verdict, words};
 use std::collections::BTreeMap;
 
 pub struct Headline {
@@ -62,7 +62,7 @@ impl Headline {
                 ("NO VERDICT", Mark::Warn, format!("nothing of {name} could be judged"))
             }
         };
-        Headline { word, tone, claim, tally, limits }
+        Headline { word, tone, claim: claim + &credit(&run.functions), tally, limits }
     }
 
     /// The claim and the count of clauses.
@@ -78,6 +78,19 @@ impl Headline {
         let limits = self.limits.join("; ");
         (!limits.is_empty()).then(|| format!("Not a full conformance check: {limits}."))
     }
+}
+
+/// Whose functions ran, unless the port exports them all.
+fn credit(Functions { exported, hidden, borrowed }: &Functions) -> String {
+    if hidden.is_empty() && borrowed.is_empty() {
+        return String::new();
+    }
+    let own = words::count(exported.len() + hidden.len(), "function");
+    let of_them =
+        if hidden.is_empty() { String::new() } else { format!(" ({} hidden)", hidden.len()) };
+    let others =
+        borrowed.iter().map(|(library, names)| format!(" and {} of {library}", names.len()));
+    format!(", with {own} of its own{of_them}{}", others.collect::<String>())
 }
 
 fn is_baselined(run: &Run) -> bool {

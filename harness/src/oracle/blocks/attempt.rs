@@ -15,6 +15,9 @@ use crate::sys::coverage;
 use sbconform_cases::Clause::{self, *};
 use sbconform_cases::Level;
 
+/// The largest alignment that Cobalt's tests give to aligned_alloc without allowing a refusal.
+pub const COBALTS_ALIGNMENT: u64 = 128;
+
 /// What a step wants of a request's result.
 #[derive(Clone, Copy)]
 pub struct Wish {
@@ -203,7 +206,13 @@ impl<'r, 'a> Attempt<'r, 'a> {
             Op::Aligned | Op::ReallocAligned => AlignedAccepted,
             Op::Realloc if self.old.is_none() => ReallocNull,
             Op::AlignedAlloc if request.may_lack_alignment(self.shared.profile) => {
-                PosixAlignedAllocAccepts
+                match request.alignment {
+                    Some(1 | 64) => self
+                        .shared
+                        .profile
+                        .stricter(CobaltAlignedAllocAccepts, PosixAlignedAllocAccepts),
+                    _ => PosixAlignedAllocAccepts,
+                }
             }
             _ => request
                 .own_clause(verdict.focused(AllocSucceeds, &[LibheapCreate, MapReservedIsFree])),

@@ -25,6 +25,7 @@ use super::shared::{Fill, Shared};
 use super::tracker::Report;
 use super::verdict::{Judged, declined, not_applicable};
 use crate::api::{Function, Op, Profile, Type, UNTOUCHED_ERRNO, code_name, errno_name};
+use crate::sys::span::untagged;
 use attempt::Attempt;
 use sbconform_cases::Clause::{self, *};
 
@@ -118,7 +119,7 @@ impl<'a> Blocks<'a> {
         let Some(block) = self.allocate(&request, Wish::unnamed(Fill::Whole))? else {
             return Ok(());
         };
-        if block.span.address == old.span.address {
+        if untagged(block.span.address) == untagged(old.span.address) {
             let name = profile.symbol(resize.function).into();
             verdict
                 .note_of_call(ReallocZero, || ("with NULL, the block is freed".into(), Some(name)));
@@ -190,15 +191,32 @@ impl<'a> Blocks<'a> {
         Ok(returned.int().into())
     }
 
-    /// Asks for a block's usable size, then writes the bytes beyond the request.
-    pub fn use_usable_size(&self, block: &mut Block) -> Judged<i128> {
-        let Shared { calls, verdict, .. } = &self.shared;
-        let Some(function) = block.place.family.function(Op::UsableSize) else {
+    /// Asks for the usable size of the block at `address`, and gives it with the clause that it is held to.
+    fn usable_size(&self, place: Place, address: usize) -> Judged<(usize, Clause)> {
+        let Shared { profile, calls, verdict, .. } = &self.shared;
+        let Some(function) = place.family.function(Op::UsableSize) else {
             return not_applicable("the API has no usable size");
         };
-        let size = block.span.size;
-        let usable = calls.call(PosixUsableSize, function, &[block.span.address as u64])?.address();
-        verdict.verify(PosixUsableSize, usable >= size, || {
+        let clause = profile.stricter(CobaltUsableSize, PosixUsableSize);
+        let usable = calls.call(clause, function, &[address as u64])?.address();
+        verdict.count(PosixUsableSize);
+        Ok((usable, clause))
+    }
+
+    /// Asks for the usable size of NULL.
+    pub fn usable_size_of_null(&self, place: Place) -> Judged<i128> {
+        let (usable, clause) = self.usable_size(place, 0)?;
+        self.shared.verdict.verify(clause, usable == 0, || {
+            Check::gives(0).failed("0", format!("it returned {usable}"))
+        });
+        Ok(usable as i128)
+    }
+
+    /// Asks for a block's usable size, then writes the bytes beyond the request.
+    pub fn use_usable_size(&self, block: &mut Block) -> Judged<i128> {
+        let (verdict, size) = (&self.shared.verdict, block.span.size);
+        let (usable, clause) = self.usable_size(block.place, block.span.address)?;
+        verdict.verify(clause, usable >= size, || {
             Check::Figures(format!("result >= {size}"))
                 .failed(format!("at least {size}"), format!("it returned {usable}"))
         });

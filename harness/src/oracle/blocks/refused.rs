@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use super::block::Block;
-use crate::api::{OnFailure, Op, Profile, errno_name};
+use crate::api::{MIB, OnFailure, Op, Profile, errno_name};
 use crate::oracle::check::Check;
 use crate::oracle::ledger::Demand;
 use crate::oracle::shared::Shared;
@@ -54,11 +54,13 @@ fn refused_what_it_owes(attempt: &Attempt) -> Judged {
 fn refused_what_it_may(attempt: &Attempt) {
     let (Shared { profile, verdict, ledger, .. }, request) = (attempt.shared, attempt.request);
     if request.alignment > Some(Profile::MODEST_ALIGNMENT) && request.op != Op::Valloc {
-        // Only its own case asks for so little that the alignment must be what is refused.
-        let is_modest = request.alignment.max(Some(request.size)) <= Some(Profile::MODEST_SIZE);
-        if request.op == Op::AlignedAlloc && is_modest && verdict.is_for(CobaltAlignedAllocLarge) {
-            verdict.verify(CobaltAlignedAllocLarge, false, || {
-                Check::Served.failed("a block", "the request was refused")
+        if request.op == Op::AlignedAlloc
+            && request.alignment == Some(MIB)
+            && attempt.demand != Demand::Zero
+        {
+            verdict.verify(CobaltAlignedAllocLarge, attempt.error == libc::ENOMEM, || {
+                let actual = format!("it gave NULL, and errno is {}", errno_name(attempt.error));
+                Check::Errno(vec![libc::ENOMEM]).failed("a block, or NULL with ENOMEM", actual)
             });
         }
         verdict.note(AlignedAccepted, || "refuses some alignments above 4096".into());

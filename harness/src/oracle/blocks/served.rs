@@ -1,6 +1,6 @@
 //! Judges a pointer, and whatever a request for no bytes gives.
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, COBALTS_ALIGNMENT};
 use super::block::{Block, last_sample};
 use crate::api::{Op, UNTOUCHED_ERRNO, Zero, errno_name};
 use crate::oracle::check::Check;
@@ -8,7 +8,7 @@ use crate::oracle::ledger::Demand;
 use crate::oracle::shared::Shared;
 use crate::oracle::tracker::Report;
 use crate::oracle::verdict::Judged;
-use crate::sys::span::{Pattern, Span};
+use crate::sys::span::{Pattern, Span, untagged};
 use sbconform_cases::Clause::{self, *};
 
 /// Judges a pointer, and gives it as a block.
@@ -45,10 +45,14 @@ pub fn judge(attempt: &Attempt, address: usize) -> Judged<Block> {
     }
     live.write(&block, usable)?;
     check_alignment(attempt, span);
-    if request.op == Op::AlignedAlloc && !exhausted {
+    if request.op == Op::AlignedAlloc && !exhausted && span.size > 0 {
         check_cobalts_aligned_alloc(attempt);
     }
     if demand == Demand::Modest {
+        // Cobalt's clause takes this one's place, and asks no less.
+        if request.op == Op::AlignedAlloc && request.may_lack_alignment(shared.profile) {
+            shared.verdict.count(PosixAlignedAllocAccepts);
+        }
         let clause = attempt.clause_that_owes();
         let plain = if request.alignment.is_some() { AlignedAccepted } else { AllocSucceeds };
         [clause]
@@ -76,6 +80,9 @@ pub fn judge_zero(attempt: &Attempt, address: usize) -> Judged<bool> {
     verdict.require(clause, rule != Zero::Null || address == 0, || {
         Check::Refused.failed("NULL", format!("it returned {address:#x}"))
     })?;
+    if request.op == Op::AlignedAlloc {
+        check_cobalts_aligned_alloc(attempt);
+    }
     if rule != Zero::Null {
         let gives = if address == 0 { "NULL" } else { "a pointer" };
         verdict.note_of_call(clause, || {
@@ -102,7 +109,8 @@ pub fn judge_zero(attempt: &Attempt, address: usize) -> Judged<bool> {
 }
 
 /// Checks that a new block lies where a block can.
-fn check_place(attempt: &Attempt, span @ Span { address, size }: Span, usable: Clause) -> Judged {
+fn check_place(attempt: &Attempt, span: Span, usable: Clause) -> Judged {
+    let Span { address, size } = span.untagged();
     let Shared { verdict, ranges, ledger, .. } = attempt.shared;
     let (limit, what, check) = match attempt.live.arena().filter(|arena| arena.contains(&address)) {
         Some(arena) => (arena.end, "lent arena", Check::InArena),
@@ -149,11 +157,11 @@ fn check_tail(attempt: &Attempt, old: &Block, new: Span) {
     }
     verdict.count(ReallocReadsOwnBlock);
     let mut next = ranges.next_after(old.span.address);
-    if next.is_some_and(|it| it.span.address == new.address) {
+    if next.is_some_and(|it| it.span.address == untagged(new.address)) {
         next = ranges.next_after(new.address);
     }
     let Some(other) = next.and_then(|it| attempt.live.held_by(it.owner)) else { return };
-    let offset = other.span.address.wrapping_sub(old.span.address);
+    let offset = untagged(other.span.address).wrapping_sub(untagged(old.span.address));
     if other.span.size < SAMPLE || offset.saturating_add(SAMPLE) > new.size {
         return;
     }
@@ -169,19 +177,31 @@ fn check_stayed(attempt: &Attempt, old: &Block, new: Span) {
     let was = old.span.address;
     let misaligned = attempt.request.alignment.is_some_and(|to| !(was as u64).is_multiple_of(to));
     if new.size <= old.span.size && !misaligned {
-        attempt.shared.verdict.verify(ReallocShrinkInPlace, new.address == was, || {
-            let actual = format!("it moved to {:#x}", new.address);
-            Check::Stays.failed(format!("the block stays at {was:#x}"), actual)
-        });
+        attempt.shared.verdict.verify(
+            ReallocShrinkInPlace,
+            untagged(new.address) == untagged(was),
+            || {
+                let actual = format!("it moved to {:#x}", new.address);
+                Check::Stays.failed(format!("the block stays at {was:#x}"), actual)
+            },
+        );
     }
 }
 
-/// What Cobalt's own tests ask of a successful aligned_alloc.
-fn check_cobalts_aligned_alloc(&Attempt { shared, error, .. }: &Attempt) {
+/// What Cobalt's own tests ask of an aligned_alloc that succeeds, or is for no bytes.
+fn check_cobalts_aligned_alloc(&Attempt { shared, request, error, demand, .. }: &Attempt) {
+    // Its tests leave larger alignments open, and a refusal of one sets errno.
+    if demand == Demand::Zero
+        && (request.alignment > Some(COBALTS_ALIGNMENT) || shared.ledger.has_shortage())
+    {
+        return;
+    }
     shared.verdict.count(CobaltAlignedAllocLarge);
     shared.verdict.verify(CobaltAlignedAllocErrno, error == UNTOUCHED_ERRNO, || {
-        Check::Holds("!made || errno == EDOM".into())
-            .failed("errno is unchanged", format!("errno became {}", errno_name(error)))
+        Check::Holds(
+            if demand == Demand::Zero { "errno == EDOM" } else { "!made || errno == EDOM" }.into(),
+        )
+        .failed("errno is unchanged", format!("errno became {}", errno_name(error)))
     });
 }
 

@@ -17,6 +17,9 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
     let Some(misuse) = Misuse::numbered(number).filter(|_| !calls.threaded()) else {
         return not_applicable("misuse takes the number of a wrong call, and one thread");
     };
+    if !profile.has_clause(misuse.clause) {
+        return not_applicable("only Cobalt's tests define this call");
+    }
     calls.needs(misuse.function)?;
     // What is mapped here stays, since nobody knows what a wrong call has made of it.
     verdict.taint_process();
@@ -24,6 +27,11 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
     let file = Need::Proc.met(scratch::reopen(&file, false))?;
     let (descriptor, position, mut answer) =
         (file.as_raw_fd() as u64, Position::current(), [0_u8; 256]);
+    let pipe = misuse
+        .args
+        .contains(&Argument::Pipe)
+        .then(|| Need::File.met(std::io::pipe()))
+        .transpose()?;
     let mut value = |argument: &Argument| {
         Ok(match *argument {
             Argument::Value(value) => i64::from(value).cast_unsigned(),
@@ -38,6 +46,7 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
                 &[0, profile.page, READ.into(), libc::MAP_SHARED as u64, descriptor, 0],
             )? as u64,
             Argument::ClosedFile => Need::File.met(file.try_clone())?.as_raw_fd() as u64,
+            Argument::Pipe => pipe.as_ref().map_or(0, |(reader, _)| reader.as_raw_fd() as u64),
             Argument::Answer => answer.as_mut_ptr().expose_provenance() as u64,
         })
     };
@@ -45,7 +54,10 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
     position.enter();
     let returned = calls.call(misuse.clause, misuse.function, &args)?;
     let error = (returned.address() == usize::MAX).then_some(returned.errno);
-    let kept = error == misuse.error && (error.is_some() || returned.value == 0);
+    let has_succeeded =
+        error.is_none() && (returned.value == 0 || misuse.function.result() == Type::Mapping);
+    let kept = (error.is_some() && error == misuse.error)
+        || (has_succeeded && (misuse.error.is_none() || misuse.may_succeed));
     verdict.verify(misuse.clause, kept, || {
         let outcome = |error: Option<i32>| match error {
             Some(error) => {
@@ -59,7 +71,9 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
             (None, Type::Mapping) => "it gave a mapping".into(),
             (None, _) => format!("it returned {}", returned.int()),
         };
-        Check::AsDefined.failed(format!("{}, for {}", outcome(misuse.error), misuse.fault), actual)
+        let or = if misuse.may_succeed { "success, or " } else { "" };
+        Check::AsDefined
+            .failed(format!("{or}{}, for {}", outcome(misuse.error), misuse.fault), actual)
     });
     Ok(())
 }

@@ -9,18 +9,20 @@ use super::handles::Key;
 use super::journal::Position;
 use super::shared::Shared;
 use super::verdict::{Judged, Need, not_applicable};
+use crate::api::mman::SYNCS;
 use crate::api::rights::{READ, READ_WRITE};
 use crate::api::{Function, MIB, errno_name};
 use crate::program::name;
 use crate::sys::scratch;
 use crate::sys::span::{Pattern, Span};
-use sbconform_cases::Clause::{self, MmanFile};
+use sbconform_cases::Clause::{self, CobaltFile, MmanFile};
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 
-/// What a file holds at first, and what is then written to its mapping.
-const PATTERNS: [Pattern; 2] = [Pattern::Tagged(1), Pattern::Tagged(2)];
+/// What a file holds at first, and what is then written to its mapping, to it, and to its mapping again.
+const PATTERNS: [Pattern; 4] =
+    [Pattern::Tagged(1), Pattern::Tagged(2), Pattern::Tagged(3), Pattern::Tagged(4)];
 
 /// Maps the last `size` bytes of a file from `offset`, closes it, reads and writes the mapping, and unmaps it.
 pub fn map_file(shared: &Shared, args: &[i128]) -> Judged {
@@ -39,23 +41,57 @@ pub fn map_file(shared: &Shared, args: &[i128]) -> Judged {
     if writes {
         calls.touch(MmanFile, || pages.fill(0..size, PATTERNS[1]));
     }
-    let synced = calls.call(
-        MmanFile,
-        Function::Msync,
-        &[address as u64, size as u64, libc::MS_SYNC as u64],
-    )?;
-    verdict.require(MmanFile, synced.value == 0, || {
-        Check::File(FileCheck::Syncs)
-            .failed("0", format!("it failed with {}", errno_name(synced.errno)))
-    })?;
+    let require_zero = |function, flags: i32, stage: FileCheck| {
+        let returned =
+            calls.call(MmanFile, function, &[address as u64, size as u64, flags as u64])?;
+        verdict.require(MmanFile, returned.value == 0, || {
+            Check::File(stage).failed("0", format!("it failed with {}", errno_name(returned.errno)))
+        })
+    };
+    SYNCS
+        .into_iter()
+        .try_for_each(|flags| require_zero(Function::Msync, flags, FileCheck::Syncs))?;
     if is_shared && writes {
         check_file(shared, &file, offset, size, PATTERNS[1], FileCheck::Written)?;
+    }
+    if is_shared {
+        Need::File.met(file.write_all_at(&bytes(PATTERNS[2], size), offset))?;
+        require_zero(Function::Msync, libc::MS_SYNC | libc::MS_INVALIDATE, FileCheck::Syncs)?;
+        check_bytes(shared, pages, 0..size, PATTERNS[2], FileCheck::Refreshed)?;
+    }
+    // The last of these are the rights that it had.
+    (0..=rights.into())
+        .try_for_each(|rights| require_zero(Function::Mprotect, rights, FileCheck::Protects))?;
+    if writes {
+        calls.touch(MmanFile, || pages.fill(0..size, PATTERNS[3]));
     }
     calls.call(MmanFile, Function::Munmap, &[address as u64, size as u64])?;
     if !is_shared {
         check_file(shared, &file, offset, size, PATTERNS[0], FileCheck::Untouched)?;
     }
-    Ok(())
+    if !verdict.judges(CobaltFile) {
+        return Ok(());
+    } else if is_shared && writes {
+        check_file(shared, &file, offset, size, PATTERNS[3], FileCheck::WrittenByUnmap)?;
+    }
+    map_again(shared, &file, offset, Span { address, size })
+}
+
+/// Maps a file with MAP_FIXED where it has just been unmapped.
+fn map_again(
+    Shared { calls, verdict, .. }: &Shared,
+    file: &File,
+    offset: u64,
+    Span { address, size }: Span,
+) -> Judged {
+    let (place, flags) = ([address as u64, size as u64], libc::MAP_SHARED | libc::MAP_FIXED);
+    let args = [place[0], place[1], READ.into(), flags as u64, file.as_raw_fd() as u64, offset];
+    let mapped = calls.call(CobaltFile, Function::Mmap, &args)?;
+    verdict.require(CobaltFile, mapped.address() == address, || {
+        let stage = FileCheck::MapsAgain;
+        Check::File(stage).failed(stage.expected(), format!("it returned {:#x}", mapped.value))
+    })?;
+    calls.call(CobaltFile, Function::Munmap, &place).map(drop)
 }
 
 fn parse(Shared { profile, calls, .. }: &Shared, args: &[i128]) -> Judged<(u64, usize, i32, u8)> {
@@ -127,7 +163,7 @@ fn check_file(
     let mut read = vec![0; size];
     Need::File.met(file.read_exact_at(&mut read, offset))?;
     let wrong = (0..size).find(|at| read[*at] != pattern.byte(*at));
-    shared.verdict.require(MmanFile, wrong.is_none(), || {
+    shared.verdict.require(check.clause(), wrong.is_none(), || {
         let at = wrong.unwrap_or(0);
         let actual = format!(
             "the file has {:#04x} under m[{at}], and not {:#04x}",

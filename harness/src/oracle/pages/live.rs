@@ -237,7 +237,9 @@ impl<'a> Live<'a> {
         for page in mapping.pages.iter().filter(|page| page.rights & EXEC == 0) {
             let address = page.span.address;
             let executable = maps.iter().any(|it| it.executable && it.range.contains(&address));
-            verdict.verify(clause, !executable, || {
+            // POSIX lets a system grant more than was asked for, but for no rights at all.
+            let is_custom = self.shared.profile.rules().is_posix && page.rights != rights::RESERVED;
+            verdict.verify(if is_custom { MmanUnaskedExec } else { clause }, !executable, || {
                 Check::NotExecutable(mapping.key, owner.offset(address))
                     .failed(owner.expected_rights(page), "it is also executable")
             });

@@ -79,15 +79,41 @@ pub fn advise(live: &Live, mapping: &mut Mapping, args: &[i128]) -> Judged {
         Function::Madvise,
         &[span.address as u64, span.size as u64, advice as u64],
     )?;
+    let owed_by = match advice as i32 {
+        libc::MADV_NORMAL | libc::MADV_RANDOM => Some(CobaltAdvice),
+        libc::MADV_DONTNEED => Some(CobaltDontneed),
+        _ => None,
+    };
+    if let Some(clause) = owed_by {
+        verdict
+            .verify(clause, returned.value == 0, || Check::Served.failed("0", describe(returned)));
+    }
     if returned.value != 0 {
         verdict.note(MmanAdvice, || format!("madvise refuses {}", ADVICE[advice]));
     }
     if advice == libc::MADV_DONTNEED as usize {
+        if returned.value == 0 && verdict.judges(CobaltDontneed) {
+            check_cleared(&live.shared, mapping, &mapping.pages[pages.clone()]);
+        }
         note_what_is_left(&live.shared, &mapping.pages[pages.start]);
         mapping.pages[pages.clone()].iter_mut().for_each(|page| page.contents = Contents::Dropped);
     }
     live.check_pages(mapping, pages, MmanAdvice)?;
     live.check_neighbours(mapping, span, MmanAdvice)
+}
+
+fn check_cleared(Shared { calls, verdict, .. }: &Shared, mapping: &Mapping, pages: &[Page]) {
+    for &Page { span, .. } in pages.iter().filter(|page| page.rights & READ != 0 && page.access().0)
+    {
+        let dirty = calls.touch(MmanAdvice, || span.first_mismatch(0..span.size, Pattern::Zero));
+        verdict.verify(CobaltDontneed, dirty.is_none(), || {
+            let (owner, at) = (Owner::of(mapping), dirty.unwrap_or(0));
+            let actual =
+                format!("the byte at {} is {:#04x}", owner.name(span.address + at), span.get(at));
+            Check::PageZero(mapping.key, owner.offset(span.address))
+                .failed("the pages read as zero", actual)
+        });
+    }
 }
 
 fn note_what_is_left(Shared { calls, verdict, .. }: &Shared, page: &Page) {
@@ -120,11 +146,14 @@ pub fn resident(live: &Live, mapping: &mut Mapping, args: &[i128]) -> Judged {
     answer.push(0);
     let args =
         [span.address as u64, span.size as u64, answer.as_mut_ptr().expose_provenance() as u64];
-    let returned = calls.call(MmanResident, Function::Mincore, &args)?;
+    let clause = calls.profile.stricter(CobaltResident, MmanResident);
+    let returned = calls.call(clause, Function::Mincore, &args)?;
     let absent = answer[..count].iter().position(|flag| flag & 1 == 0);
+    let is_resident = returned.value == 0 && absent.is_none();
+    verdict.count(clause);
     verdict.verify(
-        MmanResident,
-        returned.value == 0 && absent.is_none() && answer[count] == UNANSWERED,
+        if is_resident { MmanResident } else { clause },
+        is_resident && answer[count] == UNANSWERED,
         || {
             let actual = match absent {
                 _ if returned.value != 0 => describe(returned),

@@ -60,11 +60,12 @@ pub fn protect(
 /// than a port owes.
 fn is_owed(shared: &Shared, pages: &[Page], span: Span, rights: u8) -> Judged<bool> {
     let commits =
-        rights == READ_WRITE && shared.ledger.demand(None, span.size as u64, 0)? != Demand::Modest;
+        rights & WRITE != 0 && shared.ledger.demand(None, span.size as u64, 0)? != Demand::Modest;
     let is_one_range =
         shared.profile.rules().is_posix || pages[0].region == pages[pages.len() - 1].region;
-    let is_promised =
-        matches!(rights, RESERVED | READ | READ_WRITE) || shared.profile.owes_exec(rights);
+    let is_promised = matches!(rights, RESERVED | READ | READ_WRITE)
+        || (rights == WRITE && shared.profile.rules().is_posix)
+        || shared.profile.owes_exec(rights);
     Ok(is_promised && is_one_range && !commits)
 }
 

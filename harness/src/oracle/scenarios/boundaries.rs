@@ -63,7 +63,9 @@ fn signs(
         }
         None => held
             .windows(2)
-            .map(|two| two[0].span.address.abs_diff(two[1].span.address) as u64)
+            .map(|two| {
+                two[0].span.untagged().address.abs_diff(two[1].span.untagged().address) as u64
+            })
             .min()
             .unwrap_or(0),
     };

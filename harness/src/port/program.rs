@@ -1,0 +1,78 @@
+//! Tells someone who gave a program which library to check in its place.
+
+use super::PortSpec;
+use super::elf::{self, Facts};
+use crate::api::starboard;
+use crate::sys::libraries;
+use std::collections::{HashSet, VecDeque};
+use std::env;
+use std::path::{Path, PathBuf};
+
+/// Why a program cannot be checked, and what can.
+pub fn refusal(program: &Path, facts: &Facts, spec: &PortSpec) -> String {
+    let holds = |name: &str| facts.exports.contains(name) || facts.hidden.contains(name);
+    let recipe = "build those sources as a shared library, as docs/starboard.md shows";
+    if holds("malloc") {
+        return format!("it is a program, and its malloc is linked into it; {recipe}");
+    }
+    let is_cobalts = holds(starboard::MMAP_WRAPPER) || starboard::CONSTANTS.into_iter().any(holds);
+    let version = spec.starboard_version.or(is_cobalts.then_some(starboard::FIRST_POSIX + 1));
+    let version =
+        version.map_or(String::new(), |version| format!(" --starboard-version {version}"));
+    let own = match holds(starboard::MMAP_WRAPPER) {
+        true => format!(
+            "That leaves out its own {}; to check that too, {recipe}",
+            starboard::MMAP_WRAPPER
+        ),
+        false => String::new(),
+    };
+    match home_of_malloc(program, facts) {
+        Ok(library) => format!(
+            "it is a program, and its malloc comes from {library}. Check that:\n  sbconform {library}{version}\n{own}"
+        ),
+        Err(missing) => format!(
+            "it is a program, whose malloc may come from {missing}, which was not found; add its folder to LD_LIBRARY_PATH"
+        ),
+    }
+    .trim_end()
+    .into()
+}
+
+/// The first library that defines malloc, in the order in which the loader looks, or else the
+/// name of one that is missing.
+fn home_of_malloc(program: &Path, facts: &Facts) -> Result<String, String> {
+    const LIBC: &str = "libc.so.6";
+    let needs = |file: &Path, facts: &Facts| {
+        let folders = folders(file, facts);
+        Vec::from_iter(facts.needed.iter().map(|name| (name.clone(), folders.clone())))
+    };
+    let (mut queue, mut seen) = (VecDeque::from(needs(program, facts)), HashSet::new());
+    while let Some((name, folders)) = queue.pop_front() {
+        if name == LIBC {
+            break;
+        } else if !seen.insert(name.clone()) {
+            continue;
+        }
+        let mut files = folders.iter().map(|folder| folder.join(&name));
+        let found = files.find_map(|file| Some((elf::inspect(&file).ok()?, file)));
+        let (facts, file) = found.ok_or(name)?;
+        if facts.exports.contains("malloc") {
+            return Ok(file.display().to_string());
+        }
+        queue.extend(needs(&file, &facts));
+    }
+    Ok(LIBC.into())
+}
+
+/// Where the loader looks for the libraries that `file` needs.
+fn folders(file: &Path, facts: &Facts) -> Vec<PathBuf> {
+    let origin = file.parent().unwrap_or(Path::new(".")).to_string_lossy();
+    let own = facts.search_path.replace("${ORIGIN}", &origin).replace("$ORIGIN", &origin);
+    let given = env::var("LD_LIBRARY_PATH").unwrap_or_default();
+    let named =
+        given.split(':').chain(own.split(':')).filter(|it| !it.is_empty()).map(PathBuf::from);
+    let system =
+        libraries::loaded().into_iter().filter_map(|it| Some(it.file.parent()?.to_owned()));
+    let usual = ["/usr/local/lib", "/usr/lib", "/lib"].map(PathBuf::from);
+    named.chain(system.filter(|folder| folder.is_absolute())).chain(usual).collect()
+}
