@@ -189,9 +189,7 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
             match entry.tag(endian) {
                 elf::DT_NEEDED => needed.push(text()),
                 elf::DT_RPATH | elf::DT_RUNPATH => search_path = text(),
-                elf::DT_FLAGS_1 => {
-                    is_program |= entry.val(endian) & u64::from(elf::DF_1_PIE.0) != 0
-                }
+                elf::DT_FLAGS_1 => is_program |= entry.val(endian) & elf::DF_1_PIE.0 != 0,
                 _ => {}
             }
         }
