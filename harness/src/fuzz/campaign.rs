@@ -2,58 +2,32 @@
 
 use super::bookmark;
 use super::corpus::Corpus;
-use super::findings::{Earlier, Findings};
+use super::findings::Earlier;
 use super::guide::Guide;
 use super::life::{self, Life};
+use super::state::{Campaign, CampaignState, Progress};
 use super::timeline::Timeline;
-use crate::api::{Function, Profile};
-use crate::diagnose::{self, CaseReport};
+use crate::api::Profile;
+use crate::diagnose::CaseReport;
 use crate::generate::Style;
-use crate::supervisor::{Interrupted, Selection, Session, Shard};
+use crate::supervisor::{Session, Shard};
 use crate::sys::lock;
 use crate::worker::protocol::{Job, Report, Source};
 use crate::{check, files};
 use anyhow::Result;
-use sbconform_reports::{Exercised, Kind, Plot, Run};
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use sbconform_reports::{Kind, Plot, Run};
+use std::path::Path;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::thread;
 use std::time::{Duration, Instant};
 
 /// How many programs share a process, at most. A new one for each batch keeps memory flat.
 pub const BATCH: u64 = 500;
-/// The same for single calls alone, which take about as long. No episode ends their process early,
-/// so they meet an older heap than other batches do.
+/// How many programs of single calls share a process. Such a batch takes about as long as any other.
+/// No episode ends its process early, so it meets an older heap.
 pub const FLAT_BATCH: u64 = 4000;
 /// The index of the first of those programs, which no other batch reaches.
 const FIRST_FLAT: u64 = 1 << 56;
-/// A batch that takes longer is cut short, so that a slow port still meets many kinds of program.
-const BATCH_TIME: Duration = Duration::from_secs(20);
 const SAVE_EVERY: Duration = Duration::from_secs(2);
-
-/// What a campaign or a comparison is to do.
-#[derive(Clone, Debug)]
-pub struct Campaign {
-    /// How long it runs.
-    pub time: Duration,
-    /// The folder for its findings.
-    pub out: PathBuf,
-    /// The part of the programs that it runs.
-    pub shard: Option<Shard>,
-}
-
-/// How far a campaign has come.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Progress {
-    /// The programs that have run.
-    pub programs: u64,
-    /// The calls that were checked.
-    pub calls: u64,
-    /// The distinct findings.
-    pub findings: usize,
-}
 
 /// What a batch is made of.
 #[derive(Clone, Copy)]
@@ -64,7 +38,8 @@ enum Turn {
 }
 
 impl Turn {
-    /// What an API's `nth` batch is. Coverage is worth more turns than boundaries alone.
+    /// The kind of an API's `nth` batch. A port that reports coverage gets more aimed batches than one
+    /// of which only the boundaries of its size classes are known.
     fn of(profile: &Profile, nth: u64) -> Turn {
         use Turn::*;
         let turns: &[Turn] = match profile.is_instrumented {
@@ -75,239 +50,62 @@ impl Turn {
     }
 }
 
-/// What the threads of a campaign share.
-pub(super) struct CampaignState<'a> {
-    session: &'a Session,
-    campaign: &'a Campaign,
-    started: Instant,
-    pub findings: Findings<'a>,
-    exercised: Mutex<Exercised>,
-    /// What kept programs from being checked.
-    unchecked: Mutex<Report>,
-    progress: &'a (dyn Fn(Progress) + Sync),
-    /// The next batch to hand out, and those that are under way.
-    batches: Mutex<(u64, BTreeSet<u64>)>,
-}
-
-impl<'a> CampaignState<'a> {
-    pub fn new(
-        session: &'a Session,
-        campaign: &'a Campaign,
-        earlier: Earlier,
-        progress: &'a (dyn Fn(Progress) + Sync),
-    ) -> Result<CampaignState<'a>> {
-        let findings = Findings::open(session, &campaign.out, campaign.time, earlier)?;
-        Ok(CampaignState {
-            session,
-            campaign,
-            started: Instant::now(),
-            findings,
-            exercised: Mutex::default(),
-            unchecked: Mutex::default(),
-            progress,
-            batches: Mutex::default(),
-        })
-    }
-
-    pub fn elapsed(&self) -> Duration {
-        self.started.elapsed()
-    }
-
-    /// None once the time is up.
-    pub fn time_left(&self) -> Option<Duration> {
-        self.campaign.time.checked_sub(self.elapsed())
-    }
-
-    /// The next batch, as its number and a job of `size` programs. The APIs take turns.
-    pub fn next_job(&self, profiles: &[Profile], style: Style, size: u64) -> Option<(u64, Job)> {
-        let left = self.time_left()?;
-        let (next, under_way) = &mut *lock(&self.batches);
-        let batch = std::mem::replace(next, *next + 1);
-        under_way.insert(batch);
-        let first = self.campaign.shard.unwrap_or(Shard::WHOLE).piece(batch) * size;
-        let like = &profiles[batch as usize % profiles.len()];
-        let mut job = self.session.job(
-            self.session.profile(like.api),
-            Source::Generated(style, like.clone()),
-            first..first + size,
-        );
-        job.time_limit = Some(left.min(BATCH_TIME.max(2 * job.timeout)));
-        self.findings.delays.spare(&mut job);
-        Some((batch, job))
-    }
-
-    /// Runs a batch, and looks into what it finds.
-    pub fn run(&self, batch: u64, job: &Job) -> Result<Report> {
-        self.run_job(job).inspect(|_| _ = lock(&self.batches).1.remove(&batch))
-    }
-
-    fn run_job(&self, job: &Job) -> Result<Report> {
-        let mut stall = None;
-        let report = self.session.run_watched(job, &mut |pulse| {
-            if pulse.is_stalled {
-                stall.get_or_insert_with(|| self.findings.delays.stall());
-            }
-            true
-        })?;
-        drop(stall);
-        let report = report.unwrap_or_default();
-        if !matches!(job.source, Source::Boundaries) {
-            self.count(job, &report);
+/// Runs batches on each job until the time is up. The APIs take turns, and so do each API's kinds of batch.
+fn run_batches(
+    state: &CampaignState,
+    first_trials: &[CaseReport],
+    guide: &Guide,
+    reached: &Mutex<Timeline>,
+    bookmark: &Path,
+) -> Result<()> {
+    let (profiles, saved) = (state.session.profiles(), Mutex::new(Instant::now()));
+    let learn = |job: &Job, report: Report| {
+        guide.take_in(job, &report)?;
+        if job.profile.is_instrumented {
+            lock(reached).add(state.elapsed(), guide.reached());
         }
-        self.findings.take_in(job, &report)?;
-        self.show_progress();
         Ok(report)
-    }
-
-    /// Looks into the `first_trials`, calls `start`, and then calls `batch` on each job until it gives
-    /// false. All the while, one more job calls it whenever another is delayed.
-    pub fn work(
-        &self,
-        first_trials: &[CaseReport],
-        start: impl FnOnce() -> Result<()>,
-        batch: impl Fn() -> Result<bool> + Sync,
-    ) -> Result<()> {
-        let is_over = AtomicBool::new(false);
-        let stand_in = || {
-            while !is_over.load(Relaxed) {
-                if !self.findings.delays.are_under_way()
-                    || !batch().inspect_err(|_| is_over.store(true, Relaxed))?
-                {
-                    thread::sleep(Duration::from_millis(10));
-                }
-            }
-            Ok(())
-        };
-        thread::scope(|scope| {
-            let stand_in = thread::Builder::new().spawn_scoped(scope, stand_in);
-            let ended = (first_trials
-                .iter()
-                .try_for_each(|it| self.findings.take_in(&it.job, &it.report)))
-            .and_then(|()| start())
-            .and_then(|()| self.session.on_each_job(|| Ok(!is_over.load(Relaxed) && batch()?)));
-            is_over.store(true, Relaxed);
-            let joined = stand_in
-                .map(|it| it.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            ended.and(joined.unwrap_or(Ok(())))
+    };
+    let (began, share) = (Instant::now(), state.campaign.time / 5);
+    let start = |profile: &Profile| {
+        // On a slow device even an empty job takes long, and the batches need their time.
+        if began.elapsed() > share {
+            return Ok(());
+        }
+        guide.start(state.session, profile, share / profiles.len() as u32, &|job| {
+            learn(job, state.run_job(job)?)
         })
-    }
-
-    /// Adds a job's programs, calls and checks to those of the campaign.
-    pub fn count(&self, job: &Job, report: &Report) {
-        for (skip, rows) in report.skipped.iter().filter(|(skip, _)| skip.obstacle().is_some()) {
-            lock(&self.unchecked).skip(skip.clone(), *rows);
-        }
-        let mut exercised = lock(&self.exercised);
-        exercised.programs += report.next - job.rows.start;
-        let name = |function: &Function| job.profile.symbol(*function).to_owned();
-        job.profile
-            .exports
-            .keys()
-            .for_each(|function| _ = exercised.calls.entry(name(function)).or_default());
-        report.calls.iter().for_each(|(function, count)| {
-            *exercised.calls.entry(name(function)).or_default() += count
-        });
-        let checks = exercised.checks.entry(job.profile.api).or_default();
-        let own =
-            report.checks.iter().filter(|(clause, _)| clause.level(job.profile.api).is_some());
-        own.for_each(|(clause, count)| *checks.entry(clause.id().into()).or_default() += count);
-        drop(exercised);
-        self.show_progress();
-    }
-
-    /// Whether any program has run.
-    pub fn has_begun(&self) -> bool {
-        lock(&self.exercised).programs > 0
-    }
-
-    fn show_progress(&self) {
-        let (findings, exercised) = (self.findings.count(), lock(&self.exercised));
-        let (programs, calls) = (exercised.programs, exercised.calls.values().sum());
-        (self.progress)(Progress { programs, calls, findings });
-    }
-
-    /// Runs batches on each job until the time is up. Each API's take turns.
-    fn run_batches(
-        &self,
-        first_trials: &[CaseReport],
-        guide: &Guide,
-        reached: &Mutex<Timeline>,
-        bookmark: &Path,
-    ) -> Result<()> {
-        let (profiles, saved) = (self.session.profiles(), Mutex::new(Instant::now()));
-        let learn = |job: &Job, report: Report| {
-            guide.take_in(job, &report)?;
-            if job.profile.is_instrumented {
-                lock(reached).add(self.elapsed(), guide.reached());
-            }
-            Ok(report)
-        };
-        let (began, share) = (Instant::now(), self.campaign.time / 5);
-        let start = |profile: &Profile| {
-            // On a slow device even an empty job takes long, and the batches need their time.
-            if began.elapsed() > share {
-                return Ok(());
-            }
-            guide.start(self.session, profile, share / profiles.len() as u32, &|job| {
-                learn(job, self.run_job(job)?)
-            })
-        };
-        self.work(
-            first_trials,
-            || self.session.map(profiles, start).1,
-            || {
-                let Some((batch, mut job)) = self.next_job(profiles, Style::Full, BATCH) else {
-                    return Ok(false);
-                };
-                match Turn::of(&job.profile, batch / profiles.len() as u64) {
-                    Turn::Blind => {}
-                    Turn::Aimed => {
-                        job.source = guide
-                            .aim(job.profile.api, job.rows.start)
-                            .map_or(job.source, Source::Aimed)
-                    }
-                    Turn::Flat => {
-                        let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
-                        job.rows = first..first + FLAT_BATCH;
-                        job.source = Source::Generated(Style::Flat, job.profile.clone());
-                    }
+    };
+    state.work(
+        first_trials,
+        || state.session.map(profiles, start).1,
+        || {
+            let Some((batch, mut job)) = state.next_job(profiles, Style::Full, BATCH) else {
+                return Ok(false);
+            };
+            match Turn::of(&job.profile, batch / profiles.len() as u64) {
+                Turn::Blind => {}
+                Turn::Aimed => {
+                    job.source =
+                        guide.aim(job.profile.api, job.rows.start).map_or(job.source, Source::Aimed)
                 }
-                learn(&job, self.run(batch, &job)?)?;
-
-                if let Some(mut saved) =
-                    saved.try_lock().ok().filter(|saved| saved.elapsed() > SAVE_EVERY)
-                {
-                    *saved = Instant::now();
-                    self.save_bookmark(bookmark)?;
+                Turn::Flat => {
+                    let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
+                    job.rows = first..first + FLAT_BATCH;
+                    job.source = Source::Generated(Style::Flat, job.profile.clone());
                 }
-                Ok(true)
-            },
-        )
-    }
-
-    fn save_bookmark(&self, file: &Path) -> Result<()> {
-        let (next, under_way) = &*lock(&self.batches);
-        bookmark::write(file, *under_way.first().unwrap_or(next))
-    }
-
-    /// The run. Ctrl-C is one way to end a campaign, so it leaves the run complete.
-    pub fn finish(self, kind: Kind, ended: Result<()>) -> Run {
-        let mut run = self
-            .session
-            .empty_run(kind, &Selection { shard: self.campaign.shard, ..Selection::default() });
-        let ended = ended.and(self.findings.finish(&mut run));
-        run.exercised = Some(std::mem::take(&mut *lock(&self.exercised)));
-        diagnose::add_skips(&mut run, "", &lock(&self.unchecked).skipped);
-        run.incomplete = self.session.doubt(&run);
-        match ended {
-            Err(error) if error.is::<Interrupted>() => {
-                run.warnings.push("It was interrupted before its time was up.".into())
             }
-            Err(error) => run.incomplete = Some(format!("{error:#}")),
-            Ok(()) => {}
-        }
-        run
-    }
+            learn(&job, state.run(batch, &job)?)?;
+
+            if let Some(mut saved) =
+                saved.try_lock().ok().filter(|saved| saved.elapsed() > SAVE_EVERY)
+            {
+                *saved = Instant::now();
+                bookmark::write(bookmark, state.first_unfinished())?;
+            }
+            Ok(true)
+        },
+    )
 }
 
 impl Session {
@@ -321,10 +119,10 @@ impl Session {
         let state = CampaignState::new(self, campaign, Earlier::Replayed, progress)?;
         files::check_writable(&bookmark)?;
         let first_batch = bookmark::read(&bookmark)?;
-        lock(&state.batches).0 = first_batch;
+        state.resume_at(first_batch);
         let guide = Guide::new(Corpus::open(&campaign.out));
         let reached = Mutex::new(Timeline::new("reached"));
-        // Each night and each shard has a life of its own.
+        // Each rerun and each shard gets another seed for its long-lived processes.
         let seed = self
             .settings
             .seed
@@ -333,10 +131,10 @@ impl Session {
             self.profiles().iter().map(|profile| Life::new(profile, seed)).collect();
         let ended = state.findings.shrink_drafts().and_then(|()| {
             life::run_beside(&mut lives, self, &state, || {
-                state.run_batches(&first_trials, &guide, &reached, &bookmark)
+                run_batches(&state, &first_trials, &guide, &reached, &bookmark)
             })
         });
-        let ended = state.save_bookmark(&bookmark).and(ended);
+        let ended = bookmark::write(&bookmark, state.first_unfinished()).and(ended);
         let (sentences, mut plots): (Vec<_>, Vec<_>) =
             lives.iter().filter_map(Life::report).unzip();
         if guide.reached() > 0 {

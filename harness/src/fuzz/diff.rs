@@ -1,7 +1,7 @@
 //! Runs the same programs on two ports, and compares their outcomes but never their addresses.
 
-use super::campaign::{Campaign, CampaignState, Progress};
 use super::findings::Earlier;
+use super::state::{Campaign, CampaignState, Progress};
 use crate::api::Profile;
 use crate::check;
 use crate::diagnose::{Numbers, rename_handles, shrink};

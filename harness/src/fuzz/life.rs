@@ -1,6 +1,6 @@
 //! The part of a campaign that runs in one process for as long as the campaign lasts.
 
-use super::campaign::CampaignState;
+use super::state::CampaignState;
 use super::timeline::Timeline;
 use crate::api::Profile;
 use crate::case::Case;
@@ -48,11 +48,11 @@ impl<'a> Life<'a> {
         if state.time_left().is_none() || stop.load(Relaxed) {
             return Ok(());
         }
-        // In a case on a `must` clause, no `should` can end it.
+        // The case names a `must` clause, so that a breach of a `should` clause does not end the life.
         let case = Case::of_program(self.profile.api, Clause::BlockDisjoint, steps);
         let mut job = session.job(self.profile, Source::Case(case), 0..1);
         job.time_limit = Some(state.time_left().unwrap_or_default());
-        // All lives together are awake half of the time.
+        // Each life sleeps between rounds, so that all of them together use half a core.
         job.options.rest = 2 * session.profiles().len() as u32 - 1;
         let mut watch = |pulse| {
             self.record(state.elapsed(), pulse);
@@ -86,7 +86,7 @@ impl<'a> Life<'a> {
         if is_short && state.findings.count() > 0 {
             return Ok(());
         }
-        // Threads make each life a little different.
+        // With threads, a replay may fail some rounds later, so it gets a sixteenth more.
         let rounds = self.last.rounds + self.last.rounds / 16 + 1;
         let steps = generate::life(self.profile, self.seed, rounds).unwrap_or_default();
         fault.slow |= !is_short;
@@ -95,7 +95,7 @@ impl<'a> Life<'a> {
             self.seed,
             self.last.rounds + 1
         );
-        // Awake all the time, it takes at most half as long again.
+        // The life slept for at least half of its age. A replay does not sleep, so it takes at most `age / 2`.
         let time = state.time_left().unwrap_or_default();
         state.findings.take_in_life(
             self.profile.api,

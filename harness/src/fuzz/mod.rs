@@ -10,8 +10,10 @@ mod folder;
 mod guide;
 mod in_process;
 mod life;
+mod state;
 mod timeline;
 mod triage;
 
-pub use campaign::{BATCH, Campaign, FLAT_BATCH, Progress};
+pub use campaign::{BATCH, FLAT_BATCH};
 pub use in_process::{InProcess, program_of_input};
+pub use state::{Campaign, Progress};

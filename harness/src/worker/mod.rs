@@ -5,6 +5,7 @@
 mod child;
 mod death;
 mod environment;
+mod exports;
 mod job;
 mod machine;
 mod printed;

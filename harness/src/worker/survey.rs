@@ -1,51 +1,23 @@
 //! Finds out which APIs a port has, and what its exports say about each.
 
 use super::Worker;
+use super::exports::Exports;
 use super::protocol::Survey;
 use super::versions::{self, Version};
 use super::watch::Timeouts;
 use crate::api::{Context, Function, Profile, Rules, starboard};
 use crate::port::elf::Facts;
-use crate::port::{self, Constants, LoadError, Origin, SymbolTable};
+use crate::port::{self, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
 use crate::sys::{libraries, pages, usage};
 use sbconform_cases::Api;
 use sbconform_reports::{Library, Target};
-use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::time::Duration;
 
 const ALLOCATOR_SAMPLE: &str = "MemAllocator* sbconform_mem_allocator(void* arena, size_t length) {\n    \
     return my_allocator_init(arena, length);  /* it may ignore the arena */\n  }";
-
-/// What loading a port shows.
-#[derive(Serialize, Deserialize)]
-pub struct Exports {
-    functions: BTreeMap<Function, String>,
-    origins: BTreeMap<Function, Origin>,
-    pub constants: Constants,
-    file: Option<OsString>,
-    linkage: Linkage,
-}
-
-impl Exports {
-    pub fn has(&self, function: Function) -> bool {
-        self.functions.contains_key(&function)
-    }
-
-    /// Whether the port, or a library of its own, defines any function. From Starboard 16, libc has the rest.
-    fn supplies_a_function(&self) -> bool {
-        self.origins
-            .values()
-            .any(|origin| !matches!(origin, Origin::Library(name) if name.starts_with("libc.so")))
-    }
-
-    fn has_api(&self, api: Api) -> bool {
-        Function::of(api).any(|function| self.has(function))
-    }
-}
 
 impl Worker {
     fn load_exports(&mut self, timeouts: Timeouts) -> Result<Exports, LoadError> {
@@ -67,13 +39,14 @@ impl Worker {
         })
     }
 
-    /// What the port exports, with what it hides where that is its API. `given` is from `--symbols`.
+    /// The port's exports. If it exports no function of its own, its hidden ones are taken from its
+    /// symbol table, or from `given`, the table of `--symbols`.
     fn find_functions(
         &mut self,
         timeouts: Timeouts,
         given: Option<SymbolTable>,
     ) -> Result<(Exports, Option<Facts>), LoadError> {
-        // Nothing is called before it is known whether the init function is hidden, and the symbols are the port's.
+        // The first load leaves out the init call: that function may be hidden, and `given` may be from another build.
         let init = self.spec.init.take();
         let exports = self.load_exports(timeouts);
         self.spec.init = init;
@@ -126,7 +99,7 @@ impl Worker {
             ..Survey::default()
         };
         let facts = facts.unwrap_or_default();
-        // Under another name its free is not the process's, and before its init call it cannot be.
+        // A port with a prefix or an init function cannot be the process's malloc, so it is never preloaded.
         let replaces_malloc = self.spec.prefix.is_empty() && self.spec.init.is_none();
         survey.why_preload = facts.why_preload().filter(|_| replaces_malloc);
         survey.address_space_limit = Resource::AddressSpace.limit();
@@ -202,7 +175,8 @@ impl Worker {
             ));
         }
         apis.retain(|api| self.spec.apis.is_empty() || self.spec.apis.contains(api));
-        // Many allocators wrap mmap for their own ends, and libc has it anyway.
+        // Beside another API, mman is checked only on request: many allocators export an mmap for their
+        // own bookkeeping, and libc always has one.
         let has_mere_pages = |api: &Api| !Rules::of(*api).has_blocks;
         if self.spec.apis.is_empty()
             && exports.constants.posix_version.is_none()

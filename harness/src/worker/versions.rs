@@ -1,11 +1,11 @@
 //! What a port's Starboard version and constants mean for each of its APIs.
 
-use super::survey::Exports;
+use super::exports::Exports;
 use crate::api::{Function, MIB, Profile, WrongConstant, starboard};
 use crate::port::{Origin, PortSpec};
 use std::collections::BTreeMap;
 
-/// A port's Starboard version, as far as it has one.
+/// A port's Starboard version. `number` is None where the exports do not tell it.
 pub struct Version {
     pub number: Option<u32>,
     /// How a report says it, and where it comes from.
@@ -38,7 +38,7 @@ impl Version {
     }
 }
 
-/// Says so if the given version is none that is known.
+/// A warning, if `--starboard-version` is above the newest version that is known.
 pub fn check_is_known(spec: &PortSpec) -> Option<String> {
     let (given, newest) =
         (spec.starboard_version.filter(|it| *it > starboard::NEWEST)?, starboard::NEWEST);
@@ -79,7 +79,7 @@ pub fn apply_constants(profile: &mut Profile, page: Option<u64>, alignment: Opti
     }
 }
 
-/// Whose each of an API's functions is.
+/// Says which library defines each of an API's functions.
 pub fn who_defines(
     profile: &Profile,
     origins: &BTreeMap<Function, Origin>,

@@ -4,18 +4,19 @@ use super::block::{self, ALIGNMENT, Block, State};
 use super::cache::Cache;
 use super::heap::{EXTENT_SIZE, Heap};
 use super::large;
-use crate::fork;
+use crate::fork::hold_across_fork;
 use crate::system::lock::Lock;
 
 /// Requests above this get a mapping of their own.
 const LARGE_SIZE: usize = EXTENT_SIZE / 4 * 3;
 
-/// The process's one heap, visible so that `fork` can hold its lock.
-pub static PROCESS_HEAP: Lock<CachedHeap> =
+/// The process's one heap.
+static PROCESS_HEAP: Lock<CachedHeap> =
     Lock::new(CachedHeap { cache: Cache::new(), heap: Heap::unbounded() });
+hold_across_fork!(PROCESS_HEAP);
 
 /// A heap with a cache of small blocks in front of it.
-pub struct CachedHeap {
+struct CachedHeap {
     cache: Cache,
     heap: Heap,
 }
@@ -29,7 +30,9 @@ pub fn allocate(size: usize) -> Option<Block> {
 /// A block for `size` bytes at a multiple of `alignment`, which is a power of two.
 #[inline]
 pub fn allocate_aligned(size: usize, alignment: usize) -> Option<Block> {
-    fork::register_handlers();
+    // Under `LD_PRELOAD` the first allocation can precede our constructor. The earlier we register,
+    // the more of other libraries' fork handlers are free to allocate.
+    register_fork_handlers();
     let block_size = block::size_for(size)?;
     if size.saturating_add(alignment) > LARGE_SIZE {
         return large::allocate(size, alignment).or_else(|| retry_leaner(size, alignment));

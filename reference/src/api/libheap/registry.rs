@@ -3,6 +3,7 @@
 use core::ffi::c_void;
 
 use crate::allocator::heap::Heap;
+use crate::fork::hold_across_fork;
 use crate::system::lock::Lock;
 use crate::system::mapped::{Mapped, MappedList};
 
@@ -10,8 +11,8 @@ use crate::system::mapped::{Mapped, MappedList};
 const BUCKETS: usize = 61;
 
 /// One lock covers every heap, which lets `fork` hold them all.
-pub static HEAPS: Lock<[MappedList<Heap>; BUCKETS]> =
-    Lock::new([const { MappedList::new() }; BUCKETS]);
+static HEAPS: Lock<[MappedList<Heap>; BUCKETS]> = Lock::new([const { MappedList::new() }; BUCKETS]);
+hold_across_fork!(HEAPS);
 
 /// Takes over a heap and returns its handle.
 pub fn insert(heap: Heap) -> Option<*mut c_void> {

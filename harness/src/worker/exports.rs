@@ -1,0 +1,36 @@
+//! What a loaded port exports, as the child that loaded it tells the worker.
+
+use crate::api::Function;
+use crate::port::{Constants, Origin};
+use crate::sys::imports::Linkage;
+use sbconform_cases::Api;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+
+/// The functions and constants that a child found after loading the port.
+#[derive(Serialize, Deserialize)]
+pub struct Exports {
+    pub functions: BTreeMap<Function, String>,
+    pub origins: BTreeMap<Function, Origin>,
+    pub constants: Constants,
+    pub file: Option<OsString>,
+    pub linkage: Linkage,
+}
+
+impl Exports {
+    pub fn has(&self, function: Function) -> bool {
+        self.functions.contains_key(&function)
+    }
+
+    /// Whether the port, or a library of its own, defines any function. From Starboard 16, a port may leave functions to libc.
+    pub fn supplies_a_function(&self) -> bool {
+        self.origins
+            .values()
+            .any(|origin| !matches!(origin, Origin::Library(name) if name.starts_with("libc.so")))
+    }
+
+    pub fn has_api(&self, api: Api) -> bool {
+        Function::of(api).any(|function| self.has(function))
+    }
+}
