@@ -1,5 +1,11 @@
 version: 1
 known:
+- case: mman/cobalt/errors
+  clause: cobalt.errors
+  kind: fail
+  rows:
+  - number=23
+  - number=26
 - case: mman/mman/errors
   clause: mman.errors
   kind: fail
