@@ -8,9 +8,8 @@ use sbconform_cases::Api;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::error::Error;
-use std::ffi::{CStr, OsStr, c_char, c_void};
+use std::ffi::{OsStr, c_char, c_void};
 use std::mem::ManuallyDrop;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::ptr;
 use std::sync::OnceLock;
@@ -301,7 +300,7 @@ fn owner(address: usize) -> Option<PathBuf> {
     unsafe {
         let mut info: libc::Dl_info = std::mem::zeroed();
         (libc::dladdr(ptr::with_exposed_provenance(address), &mut info) != 0)
-            .then(|| path(info.dli_fname))
+            .then(|| libraries::loader_path(info.dli_fname))
     }
 }
 
@@ -319,13 +318,6 @@ fn file_behind(library: &ManuallyDrop<Library>) -> Option<(PathBuf, usize)> {
     unsafe {
         let handle = ptr::read(&raw const **library).into_raw();
         (libc::dlinfo(handle, libc::RTLD_DI_LINKMAP, (&raw mut map).cast()) == 0)
-            .then(|| (path((*map).name), (*map).base))
+            .then(|| (libraries::loader_path((*map).name), (*map).base))
     }
-}
-
-/// # Safety
-/// `name` is a C string.
-unsafe fn path(name: *const c_char) -> PathBuf {
-    // SAFETY: the caller's promise.
-    OsStr::from_bytes(unsafe { CStr::from_ptr(name) }.to_bytes()).into()
 }

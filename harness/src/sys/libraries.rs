@@ -1,8 +1,8 @@
 //! The libraries that are loaded in this process.
 
-use std::ffi::{CStr, OsStr, c_void};
+use std::ffi::{CStr, OsString, c_char, c_void};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::slice;
 
@@ -20,10 +20,10 @@ pub struct Library {
 pub fn loaded() -> Vec<Library> {
     extern "C" fn add(info: *mut libc::dl_phdr_info, _: usize, all: *mut c_void) -> i32 {
         // SAFETY: the loader describes a library, and `all` is the list from below.
-        let (info, all, name, segments) = unsafe {
+        let (info, all, file, segments) = unsafe {
             let info = &*info;
             let segments = slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into());
-            (info, &mut *all.cast::<Vec<Library>>(), CStr::from_ptr(info.dlpi_name), segments)
+            (info, &mut *all.cast::<Vec<Library>>(), loader_path(info.dlpi_name), segments)
         };
         let base = info.dlpi_addr as usize;
         let writable =
@@ -32,17 +32,26 @@ pub fn loaded() -> Vec<Library> {
             let start = base.wrapping_add(it.p_vaddr as usize);
             start..start + it.p_memsz as usize
         });
-        all.push(Library {
-            file: OsStr::from_bytes(name.to_bytes()).into(),
-            base,
-            data: data.collect(),
-        });
+        all.push(Library { file, base, data: data.collect() });
         0
     }
     let mut all = Vec::new();
     // SAFETY: the callback takes the list, which outlives the call.
     unsafe { libc::dl_iterate_phdr(Some(add), (&raw mut all).cast()) };
     all
+}
+
+/// Copies a file name that the loader owns.
+///
+/// It goes byte by byte for the sake of `qemu-aarch64 -p 16384`. There the loader keeps names in a part
+/// of its last page that qemu 7.2 takes for unmapped whenever an SVE load, as in `memcpy`, reads it.
+///
+/// # Safety
+/// `name` is a C string.
+pub unsafe fn loader_path(name: *const c_char) -> PathBuf {
+    // SAFETY: the caller's promise, and no byte is read after the first zero.
+    let bytes = (0..).map(|index| unsafe { name.cast::<u8>().add(index).read_volatile() });
+    OsString::from_vec(bytes.take_while(|byte| *byte != 0).collect()).into()
 }
 
 /// Such as `glibc 2.36`.
