@@ -76,9 +76,9 @@ fn a_version_above_the_newest_names_the_profile_that_is_used() {
 #[test]
 fn mman_is_fuzzed_and_compared() {
     let place = Place::new();
-    place.run("diff libc.so.6 --api mman --time 500ms --strict").exits(0).says("against");
+    place.campaign("diff libc.so.6 --api mman --strict").exits(0).says("against");
     place.zoo("mman", "willneed_discards", &["-DPLAIN"]);
-    place.run("diff libport.so --time 3s").exits(1).says("MADV_WILLNEED");
+    place.campaign_until("diff libport.so", "MADV_WILLNEED").exits(1);
     place.build("libport.so", "void *gone(void); void *mmap(void) { return gone(); }", &[]);
     place.run("fuzz libport.so --time 1s").refuses("gone");
 }

@@ -119,9 +119,9 @@ fn a_page_size_alone_is_no_hidden_function() {
 #[test]
 fn counters_come_only_when_asked_for() {
     let place = Place::new();
-    for command in ["fuzz libc.so.6 --time 200ms", "diff libc.so.6 --time 200ms"] {
-        place.run(command).exits(0).lacks("block.disjoint");
-        place.run(&format!("{command} --verbose")).exits(0).says("block.disjoint");
+    for command in ["fuzz libc.so.6", "diff libc.so.6"] {
+        place.campaign(command).exits(0).lacks("block.disjoint");
+        place.campaign_until(&format!("{command} --verbose"), "block.disjoint").exits(0);
     }
 }
 

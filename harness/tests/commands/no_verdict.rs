@@ -20,10 +20,9 @@ fn fuzz_and_diff_give_no_verdict_where_check_gives_none() {
 fn an_undefined_symbol_is_in_the_headline_of_a_partial_pass() {
     let place = Place::new();
     place.tiny("libport.so", &["-DON_MALLOC=if (size > SIZE_MAX / 2) SbLogRaw(0)"]);
-    for command in ["libport.so", "fuzz libport.so --time 500ms"] {
-        let headline = "PARTIAL PASS: no violation found in libport.so, but SbLogRaw is undefined";
-        place.run(command).exits(0).says(headline);
-    }
+    let headline = "PARTIAL PASS: no violation found in libport.so, but SbLogRaw is undefined";
+    place.run("libport.so").exits(0).says(headline);
+    place.campaign_until("fuzz libport.so", headline).exits(0);
 }
 
 #[test]

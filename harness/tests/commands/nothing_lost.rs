@@ -26,7 +26,7 @@ fn a_build_with_an_undefined_symbol_leaves_the_corpus_whole() {
     campaign.stop("TERM");
     let before = Vec::from_iter(corpus());
     build("SbLogRaw(0)");
-    place.run("fuzz libport.so --time 3s").exits(0).says("SbLogRaw is undefined");
+    place.campaign_until("fuzz libport.so", "SbLogRaw is undefined").exits(0);
     assert!(before.iter().all(|file| file.exists()));
 }
 
@@ -42,7 +42,7 @@ fn a_busy_folder_is_refused() {
             .refuses("another campaign is using findings");
     }
     campaign.stop("TERM");
-    place.run("diff libc.so.6 --time 100ms").exits(0);
+    place.campaign("diff libc.so.6").exits(0);
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn no_report_replaces_the_symbols_file() {
 fn a_fifo_in_a_campaigns_folder_is_named() {
     let place = Place::new();
     place.sh("mkdir -p findings/corpus && mkfifo findings/corpus/a.yaml").exits(0);
-    place.run("fuzz libc.so.6 --time 200ms").exits(0).says("a.yaml is no regular file");
+    place.campaign_until("fuzz libc.so.6", "a.yaml is no regular file").exits(0);
     place.sh("mkfifo findings/b.yaml").exits(0);
     place.run("fuzz libc.so.6 --time 200ms").refuses("b.yaml is no regular file");
 }
@@ -80,8 +80,8 @@ fn a_runner_that_only_chatters_is_given_up_with_its_children() {
 #[test]
 fn a_waived_entry_point_does_not_end_the_long_life() {
     let waivers = "--waive posix.reallocarray --waive posix.memalign --waive realloc.null";
-    let ran = Place::new().run(&format!("fuzz libc.so.6 --time 2s {waivers}")).exits(0);
-    ran.says("one process made").lacks("ended early");
+    let ran = Place::new().campaign_until(&format!("fuzz libc.so.6 {waivers}"), "one process made");
+    ran.exits(0).lacks("ended early");
 }
 
 #[test]
@@ -91,9 +91,9 @@ fn a_hang_does_not_keep_a_campaign_from_its_other_findings() {
         "libport.so",
         &["-DON_MALLOC=if (size % 16 == 13) hang(); if (size % 16 == 14 && size > 5000) abort()"],
     );
-    // The hang is not waited out within this test.
+    // The timeout is longer than the campaign, so the other finding must come while the call hangs.
     let mut campaign =
-        Campaign::start(place.file("libport.so"), &place.file("findings"), &["--timeout", "90s"]);
+        Campaign::start(place.file("libport.so"), &place.file("findings"), &["--timeout", "200s"]);
     campaign.finding(is_shrunk);
     let (_, run) = campaign.stop("TERM").unwrap();
     assert!(run.failures().all(|(_, failure)| failure.actual.contains("SIGABRT")), "{run:?}");

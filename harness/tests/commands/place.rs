@@ -1,6 +1,7 @@
 //! A folder in which a test builds ports and types commands.
 
 use crate::common;
+use crate::common::campaign::{ever_longer, time_option};
 use sbconform_reports::Run;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -88,6 +89,21 @@ impl Place {
         self.sh(&format!("sbconform {arguments}"))
     }
 
+    /// Runs `fuzz` or `diff`, given without `--time`, for long enough to run a program.
+    pub fn campaign(&self, arguments: &str) -> Ran {
+        self.lengthen(arguments, |ran| !ran.has("could be judged"))
+    }
+
+    /// Runs `fuzz` or `diff`, given without `--time`, for long enough that it prints `text`.
+    #[track_caller]
+    pub fn campaign_until(&self, arguments: &str, text: &str) -> Ran {
+        self.lengthen(arguments, |ran| ran.has(text) && !ran.has("could be judged")).says(text)
+    }
+
+    fn lengthen(&self, arguments: &str, enough: impl Fn(&Ran) -> bool) -> Ran {
+        ever_longer(|time| self.run(&format!("{arguments} {}", time_option(time))), enough)
+    }
+
     /// The saved run of a command that must exit with `code`.
     pub fn saved(&self, arguments: &str, code: i32) -> Run {
         let ran = self.run(&format!("{arguments} --json -")).exits(code);
@@ -120,7 +136,7 @@ impl Ran {
     }
 
     /// Whether it printed `text`, however the lines were wrapped.
-    fn has(&self, text: &str) -> bool {
+    pub fn has(&self, text: &str) -> bool {
         let unwrap = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
         [&self.stdout, &self.stderr].iter().any(|printed| unwrap(printed).contains(&unwrap(text)))
     }

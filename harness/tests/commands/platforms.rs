@@ -59,7 +59,8 @@ fn a_hidden_function_is_checked_by_each_command_and_its_c_program() {
     ran.says("symbol table gave the hidden __abi_wrap_mmap")
         .says("with 1 function of its own (1 hidden) and 12 of libc.so.6");
     for command in ["fuzz", "diff"] {
-        place.run(&format!("{command} libport.so --api mman --time 2s --out {command}")).exits(1);
+        let arguments = format!("{command} libport.so --api mman --out {command}");
+        place.campaign_until(&arguments, "FAIL").exits(1);
     }
     let remote = "libstripped.so --symbols libport.so --runner 'env sbconform' mman.file";
     let run = place.saved(remote, 1);

@@ -11,7 +11,7 @@ fn a_library_that_dlopen_refuses_is_preloaded() {
     let banner = r#"-DON_LOAD=puts("starting"), fflush(stdout)"#;
     place.tiny("libport.so", &["-Wl,-z,nodlopen", banner]);
     place.run("libport.so").exits(0).says(PRELOADED).says("PASS: libport.so conforms");
-    place.run("fuzz libport.so --time 300ms").exits(0).says(PRELOADED);
+    place.campaign("fuzz libport.so").exits(0).says(PRELOADED);
     place.run("libport.so --load dlopen").refuses("give --load preload");
 }
 

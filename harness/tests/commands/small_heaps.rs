@@ -38,7 +38,7 @@ fn the_page_leads_to_a_verdict() {
         let ran = place.sh(command).exits(0).says("PARTIAL PASS").says("--heap-size 64KiB");
         ran.says("threads: The firmware allocates from one task.");
     }
-    place.run("diff --config sbconform.yaml --time 300ms").exits(0);
+    place.campaign("diff --config sbconform.yaml").exits(0);
     place.run("replay --config sbconform.yaml malloc/alloc/exhaustion").exits(0);
 }
 
@@ -103,7 +103,7 @@ fn a_waiver_keeps_its_calls_from_being_made() {
     place.tiny("libport.so", &[alone]);
     let waivers = "--waive threads --waive 'alloc.zero=It asserts.' --waive alloc.impossible";
     place.run(&format!("libport.so {waivers}")).exits(0).says("alloc.zero: It asserts.");
-    place.run(&format!("fuzz libport.so --time 500ms {waivers}")).exits(0);
+    place.campaign(&format!("fuzz libport.so {waivers}")).exits(0);
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! A port that does not answer breaks a clause, however it goes silent.
 
+use crate::common::campaign::{ever_longer, time_option};
 use crate::place::Place;
 use sbconform_reports::{Run, Status};
+use std::time::Duration;
 
 fn statuses(run: &Run) -> Vec<(&str, Status)> {
     run.failures().map(|(_, failure)| (failure.clause.as_str(), failure.status)).collect()
@@ -104,8 +106,12 @@ fn fuzz_and_diff_wait_for_a_call_that_is_stuck_when_time_is_up() {
     let place = Place::new();
     place.tiny("libport.so", &["-DON_MALLOC=if (size % 16 == 13) hang()"]);
     for command in ["fuzz", "diff"] {
-        let arguments = format!("{command} libport.so --time 1s --timeout 2s --out {command}");
-        place.run(&arguments).exits(1).says("no progress");
+        // The timeout is longer than the campaign, so any hang lasts past the campaign's end.
+        let attempt = |time: Duration| {
+            let (time, timeout) = (time_option(time), time.as_secs() + 2);
+            place.run(&format!("{command} libport.so {time} --timeout {timeout}s --out {command}"))
+        };
+        ever_longer(attempt, |ran| ran.has("no progress")).exits(1).says("no progress");
     }
 }
 
@@ -126,7 +132,7 @@ fn a_crash_before_the_chosen_cases_is_reported() {
     assert_eq!(result.case, "mem/survey/block.usable");
     assert!(!failure.unconfirmed && failure.trace.last().unwrap().call.contains("1073741824"));
     place.sh(&failure.rerun).exits(1);
-    place.run("fuzz libport.so --time 300ms").exits(1).says("SIGABRT");
+    place.campaign_until("fuzz libport.so", "SIGABRT").exits(1);
 }
 
 #[test]

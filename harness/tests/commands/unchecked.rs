@@ -76,7 +76,7 @@ fn complete_gives_no_verdict_in_place_of_such_a_pass() {
     place.run("libport.so exports/required --waive threads --complete").exits(0);
     place.run("libport.so free/null exports --strict --complete").exits(1);
     place.tiny("libport.so", &["-DON_MALLOC=if (size % 16 == 13) SbLogRaw(0)"]);
-    place.run("fuzz libport.so --time 1s --complete").exits(2).says("SbLogRaw is undefined");
+    place.campaign_until("fuzz libport.so --complete", "SbLogRaw is undefined").exits(2);
 }
 
 #[test]

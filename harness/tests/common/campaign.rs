@@ -9,6 +9,9 @@ use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 use std::{fs, thread};
 
+/// The longest campaign. Only a test that fails lets one run for so long.
+const GUARD: Duration = Duration::from_secs(120);
+
 /// Varied faults of the zoo that need neither threads nor a long history.
 pub const PLANTED: [&str; 14] = [
     "starboard/unmap_stops_at_first",
@@ -39,16 +42,41 @@ pub fn deep_port(folder: &Path, compiler: &[&str], fault: &str) -> PathBuf {
     library
 }
 
+/// Repeats `attempt` with ever longer values for `--time`, until its result is `enough`. This is how
+/// to wait for what only a campaign's report shows. If it never shows, the last result is given.
+pub fn ever_longer<T>(attempt: impl Fn(Duration) -> T, enough: impl Fn(&T) -> bool) -> T {
+    let mut brief = [250, 1000, 4000, 16_000].into_iter().map(Duration::from_millis).map(&attempt);
+    brief.find(enough).unwrap_or_else(|| attempt(GUARD))
+}
+
+/// The option that makes a campaign last for `time`.
+pub fn time_option(time: Duration) -> String {
+    format!("--time={}ms", time.as_millis())
+}
+
+/// How many programs a campaign ran. Without any it has no verdict.
+pub fn programs_in(run: &Run) -> u64 {
+    run.exercised.as_ref().map_or(0, |exercised| exercised.programs)
+}
+
+/// Runs `fuzz` or `diff`, given without `--time`, for long enough to run a program.
+pub fn run_briefly(args: &[&str], out: &Path) -> (i32, Run) {
+    let attempt = |time| {
+        super::run(super::sbconform().args(args).args([&time_option(time), "--out"]).arg(out))
+    };
+    ever_longer(attempt, |(_, run)| programs_in(run) > 0)
+}
+
 pub struct Campaign {
     process: Child,
     out: PathBuf,
 }
 
 impl Campaign {
-    /// Starts `sbconform fuzz` with one job. Its time is only a bound for a test that goes wrong.
+    /// Starts `sbconform fuzz` with one job, to run until it is stopped.
     pub fn start(library: impl AsRef<OsStr>, out: &Path, args: &[&str]) -> Campaign {
         let mut command = super::sbconform();
-        command.arg("fuzz").arg(library).args(["--jobs", "1", "--time", "2m"]).args(args);
+        command.arg("fuzz").arg(library).args(["--jobs", "1", &time_option(GUARD)]).args(args);
         command.arg("--out").arg(out).arg("--json").arg(out.with_extension("json"));
         let process = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         Campaign { process, out: out.into() }

@@ -1,6 +1,6 @@
 //! Seeds, shards, signals and reruns.
 
-use crate::common::campaign::{Campaign, calls_in, is_shrunk};
+use crate::common::campaign::{Campaign, calls_in, is_shrunk, run_briefly};
 use crate::common::zoo::Zoo;
 use crate::common::{run, sbconform, scratch};
 use crate::watched_port;
@@ -9,11 +9,12 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-/// More processes than one batch has. A campaign that is stopped in its first has no verdict.
+/// More processes than one batch starts. A campaign that is stopped within its first batch has no verdict.
 const LINES: usize = 24;
 
-/// How the first batches of a campaign begin. Those that repeat few sizes could be any program's, and
-/// those with only small ones are the long life or the search for boundaries.
+/// The first sizes that each of a campaign's first processes asks for, a line for each process. Left out
+/// are lines with few distinct sizes, which two seeds may share, and lines with only small sizes,
+/// which come from the long life or the search for boundaries.
 fn beginnings(folder: &Path, out: &str, args: &[&str]) -> Vec<String> {
     let log = folder.join("log");
     fs::write(&log, "").unwrap();
@@ -75,8 +76,7 @@ fn a_finding_that_was_fixed_stays_in_its_folder_and_fails_nothing() {
         Campaign::start(Zoo::fault("malloc/calloc_never_clears").build(folder.path()), &out, &[]);
     let file = campaign.finding(is_shrunk).file.unwrap();
     campaign.stop("TERM");
-    let (code, rerun) =
-        run(sbconform().args(["fuzz", "libc.so.6", "--time", "1s", "--out"]).arg(&out));
+    let (code, rerun) = run_briefly(&["fuzz", "libc.so.6"], &out);
     assert_eq!(code, 0);
     assert!(file.exists() && rerun.warnings.concat().contains("did not fail this time"));
 }
@@ -97,13 +97,17 @@ fn a_bookmark_from_a_newer_release_is_refused_and_kept() {
 #[test]
 fn a_bookmark_of_format_1_is_carried_on_from() {
     let folder = scratch();
-    let bookmark = folder.path().join("progress-seed0-shard1of1.json");
+    let out = folder.path().join("out");
+    let bookmark = out.join("progress-seed0-shard1of1.json");
+    fs::create_dir(&out).unwrap();
     fs::write(&bookmark, r#"{"format":1,"next_batch":9000}"#).unwrap();
-    assert_eq!(
-        run(sbconform().args(["fuzz", "--reference", "--time", "1s", "--out"]).arg(folder.path()))
-            .0,
-        0
-    );
-    let saved: serde_json::Value = serde_json::from_slice(&fs::read(bookmark).unwrap()).unwrap();
-    assert!(saved["next_batch"].as_u64() > Some(9000));
+    let next_batch = || {
+        let saved: serde_json::Value =
+            serde_json::from_slice(&fs::read(&bookmark).unwrap()).unwrap();
+        saved["next_batch"].as_u64().unwrap()
+    };
+    let mut campaign = Campaign::start("--reference", &out, &[]);
+    let moved_to = campaign.wait_for(|| Some(next_batch()).filter(|batch| *batch != 9000));
+    assert_eq!(campaign.stop("INT").unwrap().0, 0);
+    assert!(moved_to > 9000);
 }

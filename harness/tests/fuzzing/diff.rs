@@ -1,5 +1,6 @@
 //! Violations and legal differences.
 
+use crate::common::campaign::{ever_longer, programs_in, time_option};
 use crate::common::zoo::{Zoo, breached};
 use crate::common::{NO_FLAGS, run, sbconform, scratch, zoo_port};
 use sbconform_reports::{Run, Status};
@@ -9,19 +10,16 @@ use std::ffi::OsStr;
 fn diff(args: &[&OsStr], enough: impl Fn(&Run) -> bool) -> (i32, Run) {
     let attempt = |time| {
         let out = scratch();
-        run(sbconform().arg("diff").args(args).args(["--time", time, "--out"]).arg(out.path()))
+        run(sbconform().arg("diff").args(args).args([&time_option(time), "--out"]).arg(out.path()))
     };
-    ["300ms", "2s", "10s", "40s"]
-        .into_iter()
-        .map(attempt)
-        .find(|(_, run)| enough(run))
-        .expect("it never showed")
+    let (code, run) = ever_longer(attempt, |(_, run)| enough(run));
+    assert!(enough(&run), "it never showed");
+    (code, run)
 }
 
 #[test]
 fn the_reference_does_not_differ_from_itself() {
-    let (code, run) =
-        diff(&["--reference".as_ref()], |run| run.exercised.as_ref().unwrap().programs > 2000);
+    let (code, run) = diff(&["--reference".as_ref()], |run| programs_in(run) > 2000);
     assert_eq!((code, run.results, run.differences), (0, vec![], vec![]));
 }
 

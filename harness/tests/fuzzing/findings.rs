@@ -1,6 +1,8 @@
 //! What a campaign finds, and what it saves of that.
 
-use crate::common::campaign::{Campaign, PLANTED, calls_in, is_shrunk};
+use crate::common::campaign::{
+    Campaign, PLANTED, calls_in, ever_longer, is_shrunk, programs_in, time_option,
+};
 use crate::common::zoo::{Zoo, breached};
 use crate::common::{run, sbconform, scratch, succeed};
 use crate::watched_port;
@@ -89,9 +91,17 @@ fn a_fault_that_does_not_come_again_is_kept_and_marked() {
 fn a_fault_of_realloc_is_not_reported_again_under_its_extensions() {
     let folder = scratch();
     let library = Zoo::fault("malloc/shrink_copies_whole_words").build(folder.path());
-    let out = folder.path().join("out");
+    // So many programs meet the fault through each function that resizes.
+    let attempt = |time| {
+        let out = scratch();
+        run(sbconform()
+            .arg("fuzz")
+            .arg(&library)
+            .args([&time_option(time), "--out"])
+            .arg(out.path()))
+    };
     let (code, run) =
-        run(sbconform().arg("fuzz").arg(library).args(["--time", "2s", "--out"]).arg(out));
+        ever_longer(attempt, |(_, run)| programs_in(run) >= 1000 && !run.results.is_empty());
     let findings: Vec<_> = run.results.iter().map(|result| result.case.as_str()).collect();
     assert_eq!((code, &findings[..]), (1, &["malloc/finding/realloc.keeps-contents-realloc"][..]));
 }

@@ -1,6 +1,8 @@
 //! What a campaign learns, keeps and finds beyond blind programs.
 
-use crate::common::campaign::{Campaign, deep_port, is_shrunk};
+use crate::common::campaign::{
+    Campaign, deep_port, ever_longer, is_shrunk, programs_in, run_briefly, time_option,
+};
 use crate::common::reproducer::{QUICK, Reproducer};
 use crate::common::{run, sbconform, scratch, succeed};
 use sbconform::case::{self, Stage};
@@ -54,17 +56,13 @@ fn an_instrumented_port_loads_in_every_command() {
     let folder = scratch();
     for compiler in [&GCC[..], &CLANG, &["clang", "-fsanitize-coverage=trace-pc-guard,trace-div"]] {
         let library = deep_port(folder.path(), compiler, "-DNO_FAULT");
-        for args in [
-            &["check", "free/null"][..],
-            &["check", "free/null", "--load=preload"],
-            &["diff", "--time=100ms"],
-        ] {
-            assert_eq!(
-                run(sbconform().arg(args[0]).arg(&library).args(&args[1..])).0,
-                0,
-                "{compiler:?} {args:?}"
-            );
+        for load in [&[][..], &["--load=preload"]] {
+            let (code, _) = run(sbconform().arg("check").arg(&library).arg("free/null").args(load));
+            assert_eq!(code, 0, "{compiler:?} {load:?}");
         }
+        let (code, _) =
+            run_briefly(&["diff", library.to_str().unwrap()], &folder.path().join("out"));
+        assert_eq!(code, 0, "{compiler:?}");
     }
 }
 
@@ -128,14 +126,23 @@ fn a_leak_that_cycles_pass_shows_in_a_long_life() {
 fn coverage_builds_leave_their_data() {
     let clang = ["clang", "-fprofile-instr-generate", "-fcoverage-mapping"];
     for (compiler, ending) in [(&["gcc", "--coverage"][..], ".gcda"), (&clang, ".profraw")] {
-        for args in [["check", "realloc/null"], ["fuzz", "--time=1s"]] {
+        for command in ["check", "fuzz"] {
             let folder = scratch();
             let library = deep_port(folder.path(), compiler, "-DNO_FAULT");
-            let mut command = sbconform();
-            command.current_dir(folder.path()).env_remove("LLVM_PROFILE_FILE");
-            assert_eq!(run(command.arg(args[0]).arg(&library).arg(args[1])).0, 0);
+            let run_with = |argument: &str| {
+                let mut here = sbconform();
+                here.current_dir(folder.path()).env_remove("LLVM_PROFILE_FILE");
+                run(here.arg(command).arg(&library).arg(argument))
+            };
+            let (code, _) = match command {
+                "check" => run_with("realloc/null"),
+                _ => {
+                    ever_longer(|time| run_with(&time_option(time)), |it| programs_in(&it.1) >= 500)
+                }
+            };
+            assert_eq!(code, 0);
             let data = names(folder.path()).into_iter().find(|name| name.ends_with(ending));
-            let data = data.unwrap_or_else(|| panic!("{compiler:?} {args:?} left nothing"));
+            let data = data.unwrap_or_else(|| panic!("{compiler:?} {command} left nothing"));
             if ending == ".gcda" {
                 let source = succeed(
                     Command::new("gcov").args(["--stdout", &data]).current_dir(folder.path()),

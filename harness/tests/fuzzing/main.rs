@@ -1,4 +1,4 @@
-//! `fuzz` and `diff` on real processes. Each test waits for what it needs, and none is timed.
+//! `fuzz` and `diff` on real processes. Each test waits for its finding, or for a number of programs.
 
 mod campaigns;
 #[path = "../common/mod.rs"]

@@ -20,6 +20,12 @@ fn main() -> ExitCode {
     };
     let mut trials =
         vec![Trial::test("every_binding_clause_has_a_fault", every_clause_has_a_fault)];
+    // Ignored because they are slow. The other legal ports meet the whole suite in `legal/`.
+    let filtered = legal.iter().filter(|port| !port.cases.is_empty() && port.fits_here());
+    trials.extend(filtered.map(|port| {
+        let unfiltered = Port { cases: Vec::new(), ..port.clone() };
+        trial("whole_suite", unfiltered, passes).with_ignored_flag(true)
+    }));
     trials.extend(legal.into_iter().map(|port| trial("legal", port, passes)));
     trials.extend(faulty.into_iter().map(|port| trial("faulty", port, is_caught)));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
@@ -47,12 +53,12 @@ fn is_caught(port: &Port) -> Result<(), Failed> {
             command.args(["--timeout", "300ms"]);
         }
         if port.kind == "leak" {
-            // A leak must outgrow a quarter of this, and the default takes four times as long.
+            // A leak shows once it exceeds a quarter of --max-memory, so this is four times as quick as the default.
             command.args(["--max-memory", "128MiB", "--jobs", "2"]);
         }
         run(command.arg("--strict").args(filter))
     };
-    // A full run holds the clause's own cases, which are mostly enough and take a tenth of the time.
+    // The clause's own cases go first: they mostly catch the fault, in a tenth of a full run's time.
     let own = || match &port.cases[..] {
         [] => check(&["--exact", clause.id()]),
         cases => check(&cases.iter().map(String::as_str).collect::<Vec<_>>()),
