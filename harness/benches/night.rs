@@ -1,6 +1,6 @@
 //! What a campaign finds that blind batches do not, in the same time and on the same cores.
 //!
-//! Its arguments are libraries to try in place of the planted faults, such as the survivors of `ci/mutants`.
+//! Its arguments are libraries to try in place of the planted faults, such as the survivors of `subjects/mutants`.
 //! Each side gets `SECONDS_EACH` for one, by default 10.
 
 #[path = "../tests/common/mod.rs"]
@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
 const JOBS: usize = 2;
-/// As in `ci/mutants`, so that a hang leaves most of the time to the search.
+/// As in `subjects/mutants`, so that a hang leaves most of the time to the search.
 const TIMEOUT: Duration = Duration::from_secs(1);
 
 fn main() {

@@ -1,4 +1,3 @@
-#[path = "../shim.rs"]
 mod shim;
 
 use libmimalloc_sys::{mi_free, mi_malloc_aligned, mi_realloc_aligned, mi_zalloc_aligned};

@@ -1,8 +1,6 @@
 //! good_memory_allocator as a C allocator. Neither this file nor the shim is mutated.
 
-#[path = "../../known-bugs/heap.rs"]
 mod heap;
-#[path = "../../known-bugs/shim.rs"]
 mod shim;
 
 use std::alloc::Layout;

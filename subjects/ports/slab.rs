@@ -1,6 +1,5 @@
 //! stoolap-jemalloc as a C allocator. Neither this file nor the shim is mutated.
 
-#[path = "../../known-bugs/shim.rs"]
 mod shim;
 
 static ALLOCATOR: stoolap_jemalloc::Jemalloc = stoolap_jemalloc::Jemalloc::new();

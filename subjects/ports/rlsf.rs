@@ -1,6 +1,4 @@
-#[path = "../heap.rs"]
 mod heap;
-#[path = "../shim.rs"]
 mod shim;
 
 use std::alloc::Layout;

@@ -1,4 +1,3 @@
-#[path = "../shim.rs"]
 mod shim;
 
 static ALLOCATOR: wee_alloc::WeeAlloc = wee_alloc::WeeAlloc::INIT;

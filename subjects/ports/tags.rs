@@ -1,6 +1,5 @@
 //! talc as a C allocator, on heaps that it takes from libc. Neither this file nor the shim is mutated.
 
-#[path = "../../known-bugs/shim.rs"]
 mod shim;
 
 use std::alloc::System;

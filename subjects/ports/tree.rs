@@ -1,6 +1,5 @@
 //! dlmalloc as a C allocator. Neither this file nor the shim is mutated.
 
-#[path = "../../known-bugs/shim.rs"]
 mod shim;
 
 use std::sync::Mutex;

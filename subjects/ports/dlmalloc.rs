@@ -1,4 +1,3 @@
-#[path = "../shim.rs"]
 mod shim;
 
 use std::sync::Mutex;
