@@ -142,7 +142,11 @@ fn check_kept(attempt: &Attempt, old: &Block, new: &Block) -> Judged {
     });
     verdict.require(clause, lost.is_none(), || {
         let actual = moved.describe_damage(lost.unwrap_or(0));
-        Check::Kept.failed(format!("bytes 0 to {} survive", kept.saturating_sub(1)), actual)
+        let expected = match kept {
+            1 => "the first byte survives".into(),
+            _ => format!("the first {kept} bytes survive"),
+        };
+        Check::Kept.failed(expected, actual)
     })
 }
 
