@@ -24,9 +24,12 @@ pub fn some_of(items: &[impl Display], most: usize, separator: &str) -> String {
     }
 }
 
+/// How many `labels` names.
+pub(crate) const MOST_LABELS: usize = 3;
+
 /// `2 rows: size=1; size=2`.
 pub fn labels(labels: &[impl Display], noun: &str) -> String {
-    format!("{}: {}", count(labels.len(), noun), some_of(labels, 3, "; "))
+    format!("{}: {}", count(labels.len(), noun), some_of(labels, MOST_LABELS, "; "))
 }
 
 /// `1.4 s`, `20 min`, `8.0 h`.

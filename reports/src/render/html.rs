@@ -2,8 +2,10 @@
 
 use super::plot::plot;
 use crate::Api;
-use crate::view::{Breach, Cell, Entry, Item, List, Mark, Matrix, Standing, Table, View, grouped};
-use crate::words::some_of;
+use crate::view::{
+    Breach, Cell, Entry, Item, List, Mark, Matrix, Standing, Table, View, grouped, legend,
+};
+use crate::words::{MOST_LABELS, some_of};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use std::collections::HashSet;
 
@@ -12,8 +14,6 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 /// More names than this are folded away.
 const MOST_OPEN_NAMES: usize = 6;
 const MOST_ROWS: usize = 200;
-const LEGEND: &str = "Each entry is one cause, with the fewest calls that were found to show it. A case is a test of one clause, \
-    and a row is one pass through it with one value for each parameter; via names the allocating function.";
 
 pub fn report(view: &View) -> String {
     let title = format!("{}: {}", view.headline.word, view.title());
@@ -28,12 +28,13 @@ pub fn report(view: &View) -> String {
                     (causes(view))
                     (scope(view))
                 }
+                p.found { @for (label, value) in view.found() { span { span.quiet { (label) } " " (value) } " " } }
             }
             (filter())
             @if !view.breaches.is_empty() {
                 section data-group {
                     h2 { "Failures" }
-                    p.quiet { (LEGEND) }
+                    p.quiet { (legend(&view.breaches)) }
                     @for (index, it) in view.breaches.iter().enumerate() { (breach(index, it, &mut linked)) }
                 }
             }
@@ -60,7 +61,7 @@ pub fn matrix(matrix: &Matrix) -> String {
                     @for (label, view) in &matrix.ports {
                         div.verdict.(view.headline.tone.class()) {
                             h2 { (verdict(view, label)) }
-                        p.quiet { (view.run.target.arch) ", " (view.run.started) }
+                            p.quiet { (view.run.target.arch) ", " (view.run.started) }
                             (scope(view))
                             details { summary { "Evidence" } (facts(&view.evidence())) }
                         }
@@ -105,10 +106,11 @@ fn causes(view: &View) -> Markup {
         @if !view.breaches.is_empty() {
             ul.causes {
                 @for (index, breach) in view.breaches.iter().enumerate() {
+                    @let (subject, outcome) = breach.summary();
                     li {
                         (badge(breach.entries[0].mark())) " "
                         a href={ "#cause-" (index + 1) } { code { (breach.entries[0].clause()) } } " "
-                        (breach.summary())
+                        span { code.subject { (subject) } " " (outcome) }
                     }
                 }
             }
@@ -181,7 +183,8 @@ fn failure(entry: &Entry, alike: &[&Entry], open: bool) -> Markup {
                 code.quiet { (entry.clause()) }
                 @if !alike.is_empty() { " " span.quiet { "and " (alike.len()) " more like it" } }
             }
-            p { (entry.requirement) " " span.quiet { (entry.result.about) } }
+            p { (entry.requirement) }
+            @if !entry.result.about.is_empty() { p.quiet { "The case: " (entry.result.about) } }
             @if !trace.is_empty() { pre { (trace.join("\n")) } }
             (facts(&entry.findings()))
             @if !failure.output.is_empty() {
@@ -189,14 +192,14 @@ fn failure(entry: &Entry, alike: &[&Entry], open: bool) -> Markup {
                 pre { (failure.output) }
             }
             @if !failure.rerun.is_empty() { h3 { "Rerun" } pre.copy { (failure.rerun) } }
-            @if failure.rows.len() > 1 {
+            @if failure.rows.len() > MOST_LABELS {
                 details.aside {
-                    summary { "Rows" }
+                    summary { "The rows that fail" }
                     pre { (some_of(&entry.rows(), MOST_ROWS, "\n")) }
                 }
             }
             @if !alike.is_empty() {
-                h3 { "Like it" }
+                h3 { "Cases that fail like it" }
                 ul { @for it in alike { li { code { (it.result.case) } " " span.quiet { (it.failure.actual) } } } }
             }
             @if let Some(source) = &failure.reproducer {

@@ -1,7 +1,7 @@
 //! Markdown for a pull request or a job summary. What matters most comes first, since the end may
 //! be cut.
 
-use crate::view::{Breach, Cell, Headline, List, Mark, Matrix, Table, View};
+use crate::view::{Breach, Cell, Headline, List, Mark, Matrix, Table, View, legend};
 
 /// A GitHub comment holds 65,536 characters.
 const MOST_BYTES: usize = 60_000;
@@ -16,7 +16,8 @@ pub fn report(view: &View) -> String {
     page.section(causes(view));
     page.section(warnings(view));
     page.section(table(&view.topics()));
-    let heading = (!view.breaches.is_empty()).then(|| "\n### Failures\n".to_owned());
+    let heading = (!view.breaches.is_empty())
+        .then(|| format!("\n### Failures\n\n{}\n", text(&legend(&view.breaches))));
     page.section(heading.into_iter().chain(view.breaches.iter().flat_map(breach)));
     page.section(evidence(view));
     view.lists(false).iter().for_each(|it| page.section(list(it)));
@@ -67,8 +68,9 @@ fn verdict(headline: &Headline) -> String {
 fn causes(view: &View) -> impl Iterator<Item = String> {
     view.breaches.iter().take(MOST_CAUSES).enumerate().map(|(index, breach)| {
         let (first, gap) = (&breach.entries[0], if index == 0 { "\n" } else { "" });
-        let (word, summary) =
-            (first.mark().word().to_uppercase(), crate::plain(&breach.summary(), 200));
+        let (subject, outcome) = breach.summary();
+        let summary = crate::plain(&format!("{subject}: {outcome}"), 200);
+        let word = first.mark().word().to_uppercase();
         format!("{gap}- **{word}** {}: {}\n", text(&first.clause()), text(&summary))
     })
 }

@@ -80,6 +80,20 @@ pub fn by_cause<'a>(run: &'a Run, clauses: &[Standing<'a>]) -> Vec<Breach<'a>> {
     breaches
 }
 
+/// Explains the words of these entries, for a reader who has not seen the manual.
+pub fn legend(breaches: &[Breach]) -> String {
+    let entries = breaches.iter().flat_map(|breach| &breach.entries);
+    let mut values = entries.flat_map(|it| &it.failure.rows).flat_map(|row| row.split(' '));
+    let has_via = values.any(|value| value.starts_with("via="));
+    format!(
+        "Each entry is one cause, with the fewest calls that were found to show it. \
+        A clause is one rule of the API, and its source is the document that it comes from. \
+        Breaking a \"must\" fails the run, and breaking a \"should\" does so only with --strict. \
+        A case is a test of one clause, and a row is one pass through it with one value for each parameter.{}",
+        if has_via { " The parameter \"via\" names the allocating function." } else { "" }
+    )
+}
+
 impl<'a> Breach<'a> {
     fn of(mut ranked: Vec<(usize, Entry<'a>)>) -> Breach<'a> {
         ranked.sort_by_key(|(rank, entry)| (!entry.failure.status.is_violation(), *rank));
@@ -98,19 +112,16 @@ impl<'a> Breach<'a> {
         self.entries.first().filter(|_| self.weight != Weight::Known)
     }
 
-    /// The cause in one line: the last call, and what came of it.
-    pub fn summary(&self) -> String {
-        let Entry { failure, result, .. } = &self.entries[0];
-        let calls = failure
+    /// The cause in one line: the last call, or else the case, and what came of it.
+    pub fn summary(&self) -> (&'a str, &'a str) {
+        let Entry { failure, result, .. } = self.entries[0];
+        let mut calls = failure
             .trace
             .iter()
             .rev()
             .map(|line| line.call.split("  #").next().unwrap_or_default().trim());
         let is_one_call = failure.trace.iter().all(|line| !line.call.starts_with(' '));
-        match calls.into_iter().next().filter(|_| is_one_call) {
-            Some(call) => format!("{call}: {}", failure.actual),
-            None => format!("{}: {}", result.case, failure.actual),
-        }
+        (calls.next().filter(|_| is_one_call).unwrap_or(&result.case), &failure.actual)
     }
 
     /// The failures after the first, with those that differ only in their cases and numbers together.

@@ -12,7 +12,7 @@ mod matrix;
 mod parts;
 mod tables;
 
-pub use breaches::{Breach, Entry};
+pub use breaches::{Breach, Entry, legend};
 pub use clauses::Standing;
 pub use headline::Headline;
 pub use matrix::{Matrix, labels};

@@ -59,6 +59,21 @@ fn a_run_without_causes_has_one_entry_for_each_clause() {
 }
 
 #[test]
+fn the_legend_explains_via_only_where_a_row_has_it() {
+    for (row, is_explained) in [("size=1", false), ("size=1 via=calloc", true)] {
+        let mut run = frozen_check();
+        for failure in run.results.iter_mut().flat_map(|result| &mut result.failures) {
+            failure.rows = vec![row.into()];
+        }
+        for format in [Format::Html, Format::Markdown] {
+            let report = show(&run, format);
+            assert_has(&report, "a row is one pass through it");
+            assert_eq!(report.contains("names the allocating function"), is_explained);
+        }
+    }
+}
+
+#[test]
 fn the_page_holds_the_evidence_and_the_reproducer() {
     let run = frozen_check();
     let page = show(&run, Format::Html);
