@@ -1,12 +1,16 @@
 //! The clauses that sbconform checks, and the cases that check them.
 //!
-//! `clauses.yaml` and `suite/` are the source; this crate embeds them so that packages carry them.
+//! `clauses.yaml`, `fragments.yaml` and `suite/` are the source; this crate embeds them so that packages carry them.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::fmt;
 use std::str::FromStr;
 
 include!(concat!(env!("OUT_DIR"), "/generated.rs"));
+
+/// The scenarios of the case language, as core steps.
+#[doc(hidden)]
+pub const FRAGMENTS: &str = include_str!("../fragments.yaml");
 
 /// A memory API with a contract.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -58,7 +58,7 @@
 
 - case: aligned/accepted-by-a-small-heap
   clause: aligned.accepted
-  about: Asks a heap for each such alignment when it has room for just a few times that much.
+  about: Asks a heap for each alignment that must be accepted, when it has room for just a few times that much.
   apis: [libheap]
   for: { power: [2..12] }
   steps:
@@ -68,7 +68,7 @@
 - case: aligned/enormous
   clause: aligned.accepted
   about: Asks for alignments up to the highest bit, which give NULL or an aligned block.
-  families: [unchecked, malloc, fixed]
+  needs: [main, aligns]
   for: { power: [22, 26, 30, 31, 32, 33, 62, 63] }
   steps:
     - p = aligned(1 << power, 100)
@@ -85,7 +85,7 @@
 - case: aligned/beyond-a-page-at-each-offset
   clause: block.disjoint
   about: Keeps blocks aligned beyond a page live between spacers, so that their room starts at each page offset.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { pages: [2, 4, 16], size: [100, 3 * PAGE - 100, 3 * PAGE] }
   steps:
     - repeat i < 16:
@@ -96,7 +96,7 @@
 - case: aligned/beyond-a-page-in-each-size
   clause: aligned.address
   about: Asks for large alignments with sizes around them, so that size and padding cross a port's limits apart and together.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { power: [15..21], eighths: [3, 7, 13] }
   steps:
     - aligned(4096, 1)
@@ -105,7 +105,7 @@
 - case: aligned/among-tiny-holes
   clause: aligned.address
   about: Asks for small aligned blocks among tiny holes at every offset, which a port may sort by their alignment.
-  families: [unchecked, malloc, fixed]
+  needs: [main, aligns]
   for: { seed: [1..2] }
   steps:
     - repeat i < 400:

@@ -8,10 +8,10 @@
 - case: alloc/modest-total
   clause: alloc.succeeds
   about: Keeps nearly 16 MiB live, in blocks of one size.
-  families: [unchecked, malloc, extending, mem]
+  needs: [own-heap, roomy]
   for: { size: [16KiB, 1MiB] }
+  ends_only: true
   steps:
-    - ends_only()
     - repeat i < 15MiB / size:
         - p[i] = alloc(size)
 
@@ -25,7 +25,7 @@
 - case: alloc/around-the-sign-bit
   clause: alloc.impossible
   about: Asks for each size around half of the largest, where adding a header or rounding up turns it negative.
-  families: [unchecked, client, malloc, fixed, mem]
+  needs: [resizes, gives-null]
   steps:
     - repeat i < 160:
         - any(SIZE_MAX / 2 + 16 - i) -> null
@@ -53,7 +53,7 @@
   clause: alloc.impossible
   about: Asks a heap with holes for sizes at each distance under a high power of two, whose class may wrap to a small one.
   apis: [starboard, malloc, mem]
-  families: [unchecked, malloc, mem]
+  needs: [main, roomy]
   for: { power: [57..63] }
   steps:
     - kept = alloc(100)
@@ -62,7 +62,7 @@
 
 - case: alloc/far-under-high-powers-among-holes
   clause: alloc.impossible
-  about: Does the same with alignments, and to a block between two holes, into which a size that has wrapped would fit.
+  about: Asks for aligned blocks far under a high power of two, and resizes a block between two holes to those sizes, which may wrap and then fit.
   apis: [malloc]
   for: { power: [58, 63, 64] }
   steps:
@@ -107,8 +107,8 @@
 
 - case: alloc/resize-huge-under-size-max
   clause: alloc.impossible
-  about: Does the same to blocks so large that a port remaps them.
-  families: [unchecked, client, malloc, extending]
+  about: Reallocates blocks so large that a port remaps them, to each size just under the largest.
+  needs: [resizes, gives-null, grows]
   for: { size: [9MiB, 40MiB] }
   steps:
     - p = alloc(size)
@@ -137,7 +137,7 @@
 
 - case: alloc/exhaustion-by-medium-blocks
   clause: alloc.exhaustion
-  about: Does the same in the size regimes between.
+  about: Takes medium blocks until none is left, frees them all, and takes them again.
   for: { size: [1000, 40000] }
   steps:
     - kept = alloc(100)
@@ -158,7 +158,7 @@
 - case: alloc/exhausted-each-small-size
   clause: alloc.exhaustion
   about: Asks for every small size while nothing is left, so that each search runs past the last bin.
-  families: [unchecked, malloc, fixed, mem]
+  needs: [main]
   steps:
     - exhaust alloc(8)
     - repeat i < 140:
@@ -168,15 +168,15 @@
 - case: alloc/overhead
   clause: alloc.overhead
   about: Measures what many live blocks of one size add to the process, which a small address space must hold.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [24, 3000, 40000] }
   steps:
     - weigh alloc(size)
 
 - case: alloc/overhead-of-aligned
   clause: alloc.overhead
-  about: Does the same for aligned blocks.
-  families: [unchecked, malloc, extending]
+  about: Measures what many live aligned blocks of one size add to the process.
+  needs: [own-heap, grows]
   for: { size: [24, 3000] }
   steps:
     - weigh aligned(32, size)
@@ -184,9 +184,9 @@
 - case: alloc/each-huge-class
   clause: alloc.bounded
   about: Takes and frees a block in each eighth of each power of two, from 2 GiB down to 1 MiB, where a search may never find what the heap grew by.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  ends_only: true
   steps:
-    - ends_only()
     - pin = alloc(24)
     # Downward, so that a port that fills its blocks reaches --max-memory at once.
     - repeat i < 88:

@@ -35,7 +35,7 @@
 - case: block/beyond-modest
   clause: block.usable
   about: Probes blocks of several MiB, which a port may refuse.
-  families: [unchecked, client, checked, noreport, malloc, extending, mem]
+  needs: [roomy]
   for: { size: [2MiB, 4MiB, 8MiB], by: [-8, 0, 1] }
   steps:
     - p = alloc(size + by)
@@ -44,9 +44,9 @@
 - case: block/large-classes
   clause: block.disjoint
   about: Keeps the last few of many large sizes live, eight for each power of two, so that each passes the holes of smaller ones.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  ends_only: true
   steps:
-    - ends_only()
     - repeat i < 48:
         - free(p[i % 3])
         - p[i % 3] = alloc((8 + i % 8) * (32KiB << i / 8) + 100 - i % 3 * 100)
@@ -64,7 +64,7 @@
 - case: block/under-powers-of-two
   clause: block.stable
   about: Asks for a little less than each large power of two, which rounds up to the end of a table of classes.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { power: [20..30] }
   steps:
     - first = alloc(200)
@@ -74,8 +74,8 @@
 
 - case: block/under-huge-powers-of-two
   clause: block.stable
-  about: Does the same from 2 GiB on, where most ports refuse.
-  families: [unchecked, malloc, fixed, mem]
+  about: Asks for a little less than each power of two from 2 GiB on, which most ports refuse.
+  needs: [main]
   for: { power: [31..56] }
   steps:
     - first = alloc(200)
@@ -124,7 +124,7 @@
 - case: block/very-many
   clause: block.disjoint
   about: Keeps more blocks live than 16 bits can count.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - repeat i < 66000:
         - p[i] = alloc(16)
@@ -134,7 +134,7 @@
 - case: block/long-history
   clause: block.disjoint
   about: Replaces blocks more often than 16 bits can count, beside one that stays.
-  families: [unchecked, malloc, fixed, mem]
+  needs: [main]
   steps:
     - old = alloc(40)
     - repeat i < 66000:
@@ -198,11 +198,11 @@
 - case: block/holes-that-are-too-small
   clause: block.disjoint
   about: Shrinks a block between its neighbours, and asks for blocks a little and much larger than the hole.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { power: [14..20 step 2], eighths: [1, 4] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - repeat i < 3:
         - p[i] = alloc((1 << power) - 100)
     - realloc(p[1], (1 << power) / 8 * (8 - eighths) - 100)
@@ -213,9 +213,9 @@
 - case: block/each-size-beside-small-holes
   clause: block.disjoint
   about: Asks for every size up to 1,200 bytes beside holes that are too small, which the last class of each table must pass over.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - repeat i < 16:
         - hole[i] = alloc(8 + i % 2 * 24)
         - pin[i] = alloc(24)
@@ -228,10 +228,10 @@
 - case: block/each-class-beside-a-smaller-hole
   clause: block.disjoint
   about: Asks for both ends of sixteen classes for each power of two up to 8 MiB, beside a hole from the low end.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - repeat i < 208:
         - hole = alloc((16 + i % 16) * (64 << i / 16) + (1 << i / 16) - 24)
         - pin = alloc(24 << i / 16)

@@ -1,7 +1,7 @@
 - case: checked/impossible-sizes
   clause: checked.aborts
   about: Asks each checked function for an impossible size.
-  families: [checked]
+  needs: [aborts]
   for: { huge: [SIZE_MAX, SIZE_MAX - 15, SIZE_MAX - PAGE, SIZE_MAX - 8MiB, 1 << 62] }
   steps:
     - any(huge)
@@ -9,7 +9,7 @@
 - case: checked/impossible-resize
   clause: checked.aborts
   about: Reallocates small and large blocks to an impossible size.
-  families: [checked]
+  needs: [aborts]
   for: { size: [100, 300000], huge: [SIZE_MAX, SIZE_MAX - 8MiB] }
   steps:
     - p = alloc(size)
@@ -18,7 +18,7 @@
 - case: checked/exhaustion
   clause: checked.aborts
   about: Takes blocks through each checked function until none is left.
-  families: [checked]
+  needs: [aborts]
   steps:
     - exhaust any(1MiB)
 

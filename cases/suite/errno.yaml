@@ -43,8 +43,8 @@
   clause: errno.free-preserves
   about: Reads errno after freeing NULL, and enough blocks of each regime to give memory back.
   for: { size: [0, 24, 1000, 40000, 200000, 4MiB] }
+  ends_only: true
   steps:
-    - ends_only()
     - free(null)
     - repeat i < 2 + 1MiB / (size + 4000):
         - p[i] = any(size)

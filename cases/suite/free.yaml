@@ -22,7 +22,7 @@
 - case: free/cycle-of-many
   clause: free.reuse
   about: Allocates and frees more blocks at a time than a cache holds.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [48, 200, 1000, 3000] }
   steps:
     - cycle:
@@ -34,7 +34,7 @@
 - case: free/cycle-of-all-sizes
   clause: free.reuse
   about: Allocates and frees a block of each size class again and again.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { power: [4..18] }
   steps:
     - cycle:
@@ -57,7 +57,7 @@
 - case: free/cycle-across-threads
   clause: free.reuse
   about: Allocates on threads that end, and frees on others.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   apis: [starboard, malloc, libheap]
   for: { size: [500, 20000] }
   steps:
@@ -73,7 +73,7 @@
 - case: free/cycle-of-key-destructors
   clause: free.reuse
   about: Allocates on threads, and again from their key destructors, with a round left for the port to clean up in.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   steps:
     - cycle:
         - exiting r < 4:
@@ -85,7 +85,7 @@
 - case: free/cycle-of-late-first-calls
   clause: free.reuse
   about: Makes the first calls of threads from their key destructors, after thread-local destructors have run.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   steps:
     - cycle:
         - exiting r < 2:
@@ -97,7 +97,7 @@
 - case: free/cycle-of-threads-that-only-free
   clause: free.reuse
   about: Frees on threads that never allocate.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   steps:
     - cycle:
         - repeat i < 48:
@@ -109,7 +109,7 @@
 - case: free/address-space-in-a-cycle
   clause: free.address-space
   about: Allocates and frees a large block again and again, and counts inaccessible space too.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { alignment: [16, 64KiB], size: [200000, 3MiB] }
   steps:
     - cycle:
@@ -121,7 +121,7 @@
 - case: free/address-space-after-exhaustion
   clause: free.address-space
   about: Takes large blocks until the address space ends, frees them all, and takes them again.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   steps:
     - exhaust alloc(1MiB)
     - recover()
@@ -129,7 +129,7 @@
 - case: free/capacity-after-refilled-holes
   clause: free.capacity
   about: Puts slightly smaller blocks into holes, so that remainders are too small to split off, and frees all.
-  families: [unchecked, malloc, fixed, mem]
+  needs: [main]
   for: { size: [40, 100], less: [4, 8, 16, 24] }
   steps:
     - capacity()
@@ -146,7 +146,7 @@
 - case: free/capacity-after-resizing
   clause: free.capacity
   about: Shrinks and grows blocks of each entry point by a little, and frees all.
-  families: [unchecked, malloc, fixed, mem]
+  needs: [main]
   steps:
     - capacity()
     - repeat i < 6:
@@ -163,7 +163,7 @@
 - case: free/capacity-after-exhaustion
   clause: free.capacity
   about: Splits every part of the heap, by filling it with blocks of one size, and frees all.
-  families: [unchecked, malloc, fixed, mem]
+  needs: [main]
   for: { size: [100, 5000] }
   steps:
     - capacity()
@@ -174,15 +174,15 @@
 - case: free/holes-when-exhausted
   clause: free.holes
   about: Frees every other block once memory has run out, and asks for blocks that fit the holes.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [200, 3000, 40000] }
   steps:
     - refill alloc(size)
 
 - case: free/uneven-holes-when-exhausted
   clause: free.holes
-  about: Does the same with small holes at mixed offsets, and widens them by a few size classes.
-  families: [unchecked, malloc, fixed, extending, mem]
+  about: Makes small holes at mixed offsets once memory has run out, widens them by a few size classes, and asks for blocks that fit.
+  needs: [own-heap]
   steps:
     - refill_spaced alloc(56)
 
@@ -195,7 +195,7 @@
 - case: free/cycle-of-the-largest-blocks
   clause: free.reuse
   about: Allocates and frees blocks above every port's threshold for a mapping of their own, plain and aligned.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { alignment: [16, 64KiB] }
   steps:
     - cycle:
@@ -205,7 +205,7 @@
 - case: free/cycle-of-large-resizes
   clause: free.reuse
   about: Shrinks and grows a block that has its own mapping again and again, whose tail must come back.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - cycle:
         - p = alloc(12MiB)
@@ -216,7 +216,7 @@
 - case: free/cycle-of-two-regimes
   clause: free.reuse
   about: Takes turns between a small block and a large one, so that the heap grows and is trimmed around what the other left.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { small: [100, 1300, 20000, 33MiB], large: [500000, 3000000, 38MiB] }
   steps:
     - cycle:
@@ -228,7 +228,7 @@
 - case: free/cycle-among-holes
   clause: free.reuse
   about: Allocates and frees many blocks while holes of many sizes, all a little too small for them, stay open.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [120, 1032, 1480, 5000] }
   steps:
     - repeat i < 12:
@@ -245,11 +245,11 @@
 
 - case: free/cycle-beside-a-large-hole
   clause: free.reuse
-  about: Does the same with one large block, beside a hole of two thirds of its size.
-  families: [unchecked, malloc, extending]
+  about: Allocates and frees one large block again and again, beside a hole of two thirds of its size.
+  needs: [own-heap, grows]
   for: { size: [3MiB, 20MiB] }
+  fresh: true
   steps:
-    - fresh()
     - first = alloc(16)
     - hole = alloc(size / 3 * 2)
     - pin = alloc(1100KiB)
@@ -261,7 +261,7 @@
 - case: free/cycle-of-mixed-owners
   clause: free.reuse
   about: Frees in turn a thread's own blocks and those of another that has ended.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - cycle:
         - repeat i < 100:
@@ -275,11 +275,11 @@
 - case: free/cycle-among-large-holes
   clause: free.reuse
   about: Allocates and frees blocks of several sizes, from about a growth step upward, beside slightly smaller holes of many sizes.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [22000, 50000, 176000, 400000, 1408000, 5632000, 14000000] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     # The holes lie side by side in what this block leaves.
     - first = alloc(12 * size)
     - realloc(first, 16)
@@ -297,7 +297,7 @@
 - case: free/cycle-with-refusals
   clause: free.reuse
   about: Asks for many impossible sizes in each round, none of which may leave memory behind.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - cycle:
         - repeat i < 127:

@@ -4,26 +4,26 @@
   clause: alloc.succeeds
   about: Makes each allocating function the first call of a process, which must set the port up.
   for: { size: [24, 200000] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - p = any(size)
     - q = alloc(size)
 
 - case: fresh/free-first
   clause: free.null
   about: Makes freeing NULL the first call of a process.
+  fresh: true
   steps:
-    - fresh()
     - free(null)
     - p = alloc(24)
 
 - case: fresh/impossible-first
   clause: alloc.impossible
   about: Starts a process with each size under half of the largest, to which a port adds the room for its own tables.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
+  fresh: true
   steps:
-    - fresh()
     - repeat i < 400:
         - alloc(SIZE_MAX / 2 + 1 - 8 * (399 - i)) -> null
     - p = alloc(100)
@@ -31,66 +31,66 @@
 - case: fresh/first-size
   clause: alloc.succeeds
   about: Starts a process with a size near a multiple of 4 or 64 KiB, where a growth step must count the overhead.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { multiple: [4KiB, 64KiB, 1MiB], under: [0, 8, 24, 40, 56, 72, 96] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - p = alloc(multiple - under)
     - q = alloc(24)
 
 - case: fresh/growth-steps
   clause: block.usable
   about: Keeps blocks near a multiple of 4 or 64 KiB live, so that the heap grows for each amount of spare room.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { multiple: [4KiB, 64KiB, 128KiB] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - repeat i < 20:
         - p[i] = alloc(multiple - 8 * i)
 
 - case: fresh/each-size-that-grows-the-heap
   clause: alloc.succeeds
   about: Keeps blocks of every size under 64 KiB and its nearest size classes live, where a growth step may be a class too small.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { class: [0, 512, 1024, 2048] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     # What is left of the first block's step may hold the second.
     - repeat i < 160:
         - p[i] = alloc(64KiB - class - i / 2)
 
 - case: fresh/aligned-sizes-that-grow-the-heap
   clause: aligned.accepted
-  about: Does the same with aligned blocks, whose padding the step must count.
-  families: [unchecked, malloc, extending]
+  about: Keeps aligned blocks of every size under 64 KiB live, whose padding a growth step must count.
+  needs: [own-heap, grows]
   for: { alignment: [32, 64] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - repeat i < 200:
         - p[i] = aligned(alignment, 64KiB - i / 2 * 16)
 
 - case: fresh/each-alignment-that-grows-the-heap
   clause: block.usable
-  about: Does the same for steps of 64 KiB and 1 MiB, with alignments on both sides of a page.
-  families: [unchecked, malloc, extending]
+  about: Keeps blocks near growth steps of 64 KiB and 1 MiB live, with alignments on both sides of a page.
+  needs: [own-heap, grows]
   for: { power: [7, 9, 13, 16] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - repeat i < 48:
         - p[i] = aligned(1 << power, (64KiB << i / 24 * 4) + (1 << power) * (i % 2) - (1 << power) % 64KiB - i % 24 / 2 * 16)
 
 - case: fresh/each-size-under-a-step
   clause: alloc.succeeds
   about: Takes and frees every size just under each power of two, plain and aligned, which a heap that shrinks must grow for each time.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - pin = alloc(24)
     - repeat power < 7:
         - repeat i < 200:
@@ -103,10 +103,10 @@
 - case: fresh/threads-first
   clause: threads.safe
   about: Has several threads make the first calls of a process at once.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   for: { size: [24, 3000, 40000, 300000] }
+  fresh: true
   steps:
-    - fresh()
     - slow_set_up()
     - threads t < 4:
         - p[t] = alloc(size)
@@ -114,9 +114,9 @@
 - case: block/holes-grow-old
   clause: block.stable
   about: Leaves holes between live blocks, and goes on allocating while a port's timers purge them.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - large = alloc(5MiB)
     - repeat i < 60:
         - p[i] = alloc(3000 + i % 8 * i % 7 * 20000)
@@ -137,9 +137,9 @@
 - case: block/regions-grow-old
   clause: block.stable
   about: Empties whole regions and large blocks, some on threads that end, and takes them again while a port's timers unmap them.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - repeat round < 4:
         - threads t < 1:
             - repeat i < 9 - 2 * round:
@@ -160,9 +160,9 @@
 - case: block/many-large-sizes
   clause: block.disjoint
   about: Frees more large blocks than a cache of mappings holds, and asks for slightly smaller and larger ones.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  ends_only: true
   steps:
-    - ends_only()
     - repeat i < 10:
         - p[i] = alloc(1100KiB + i * 7 % 10 * 50KiB)
     - repeat i < 10:
@@ -174,7 +174,7 @@
 - case: calloc/after-a-purge
   clause: calloc.zeroed
   about: Asks for zeroes where blocks were freed some seconds ago, and where others were just now.
-  families: [client, malloc]
+  needs: [zeroes]
   for: { size: [40000, 5MiB] }
   steps:
     - repeat round < 3:
@@ -190,9 +190,9 @@
 - case: block/waves
   clause: block.stable
   about: Fills and drains 24 MiB of one small size three times, among large blocks that stay.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  ends_only: true
   steps:
-    - ends_only()
     - repeat wave < 3:
         - repeat part < 4:
             - repeat i < 800:
@@ -216,7 +216,7 @@
 - case: free/cycle-of-two-sizes
   clause: free.reuse
   about: Keeps a block and a slightly smaller one live in each round, so that the smaller one fits the other's hole.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [300, 5300, 85000], first: [0, 1] }
   steps:
     - cycle:
@@ -228,7 +228,7 @@
 - case: aligned/gibibytes
   clause: block.stable
   about: Frees and resizes blocks with alignments around 4 GiB, at each eighth of the alignment from their region's start.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   for: { power: [31, 32, 33] }
   steps:
     - repeat i < 8:
@@ -240,7 +240,7 @@
 
 - case: realloc/aligned-to-gibibytes
   clause: realloc.keeps-contents
-  about: Resizes such blocks, whose offset in their region may not fit 32 bits.
+  about: Resizes blocks with an alignment of 8 GiB, whose offset in their region may not fit 32 bits.
   apis: [malloc]
   for: { power: [33], to: [50, 300000] }
   steps:
@@ -253,25 +253,25 @@
 - case: block/upward-growth
   clause: block.stable
   about: Grows and trims a heap whose mappings follow each other upward, so that it can extend the last one.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { period: [0, 1, 3] }
+  fresh: true
   steps:
-    - fresh()
     - map_upward(period)
     - repeat i < 60:
         - free(p[i * i % 13])
         - p[i * i % 13] = alloc(1000 + i * i * 7919 % 100000)
-        - repeat k < i % 10 / 9:
+        - if i % 10 == 9:
             - large = alloc(1100KiB + i * 40KiB)
             - free(large)
 
 - case: free/upward-cycle
   clause: free.reuse
   about: Allocates and frees again and again while mappings follow each other upward.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { period: [0, 1, 3] }
+  fresh: true
   steps:
-    - fresh()
     - map_upward(period)
     - cycle:
         - p = alloc(3000000)
@@ -282,9 +282,9 @@
 - case: block/upward-gaps
   clause: block.usable
   about: Takes blocks that each need a mapping, of which some fill a gap between two older ones.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - map_upward(3)
     - repeat i < 12:
         - p[i] = alloc(128KiB - 200)
@@ -292,10 +292,10 @@
 - case: free/upward-cycle-of-pairs
   clause: free.reuse
   about: Frees an aligned block and then the one behind it, which must merge with it before the heap is trimmed.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [11000, 30000], next: [45000, 61000] }
+  fresh: true
   steps:
-    - fresh()
     - map_upward(0)
     - cycle:
         - p = aligned(4096, size)
@@ -306,19 +306,19 @@
 - case: alloc/overhead-upward
   clause: alloc.overhead
   about: Measures what small blocks cost while mappings follow each other upward.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { period: [0, 1] }
+  fresh: true
   steps:
-    - fresh()
     - map_upward(period)
     - weigh alloc(100)
 
 - case: alloc/exhaustion-among-separate-mappings
   clause: alloc.exhaustion
   about: Frees some slightly smaller blocks first, where no two mappings merge, so that the search must pass over their holes.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - map_upward(1)
     - repeat i < 3:
         - smaller[i] = alloc(1088KiB + i * 128KiB - 200)
@@ -331,7 +331,7 @@
 - case: block/where-an-aligned-one-was
   clause: block.usable
   about: Frees a large aligned block, and takes plain ones that fit its mapping with the padding.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { alignment: [64KiB, 8MiB] }
   steps:
     - repeat i < 2:
@@ -343,7 +343,7 @@
 - case: threads/each-function-from-key-destructors
   clause: threads.safe
   about: Calls each entry point from key destructors, after a port has taken the thread's cache down.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - exiting r < 4:
         - repeat i < 3:
@@ -352,7 +352,7 @@
 - case: free/cycle-of-a-dozen-large-blocks
   clause: free.reuse
   about: Frees more large blocks in each round than a cache of mappings holds.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   steps:
     - cycle:
         - repeat i < 12:
@@ -363,14 +363,14 @@
 - case: free/cycle-while-time-passes
   clause: free.reuse
   about: Lets a port's timers evict a freed large block in each round, also from a cache that is empty again.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { again: [0, 1] }
+  fresh: true
   steps:
-    - fresh()
     - cycle:
         - p = alloc(6MiB)
         - free(p)
-        - repeat i < again:
+        - if again:
             - p = alloc(6MiB)
         - wait(11)
         - repeat i < 70:
@@ -383,10 +383,10 @@
 - case: realloc/cycle-of-small-growth
   clause: realloc.keeps-contents
   about: Shrinks a large block to a few bytes and grows it by a little, so that nearly all of its tail stays free.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [60000, 500000] }
+  fresh: true
   steps:
-    - fresh()
     - cycle:
         - p = alloc(size)
         - realloc(p, 100)
@@ -396,9 +396,9 @@
 - case: free/upward-cycle-of-split-holes
   clause: free.reuse
   about: Serves a small block from a larger hole in each round, while mappings follow each other upward.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - map_upward(0)
     - cycle:
         - hole = alloc(1000)
@@ -411,9 +411,9 @@
 - case: free/upward-cycle-of-full-regions
   clause: free.reuse
   about: Has a region trimmed, fills it to each amount of spare room, and has the heap go on in a separate mapping.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
+  fresh: true
   steps:
-    - fresh()
     - map_upward(1)
     - cycle:
         - repeat i < 10:
@@ -429,11 +429,11 @@
 - case: fresh/each-size-upward
   clause: block.usable
   about: Keeps blocks near a growth step live, plain and aligned, while the heap can extend its last mapping by what is missing.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { alignment: [16, 4096] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - map_upward(0)
     - repeat i < 200:
         - p[i] = aligned(alignment, 64KiB - alignment - i * i % 1021 % 600)
@@ -441,11 +441,11 @@
 - case: block/last-bytes-of-a-region
   clause: block.stable
   about: Fills the end of an older region with tiny blocks, and frees them upward between trims, so that the region looks empty too soon.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { under: [4000, 4016] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - map_upward(1)
     - p = alloc(64KiB - under)
     - pin = alloc(100000)

@@ -4,25 +4,25 @@
 - case: block/mixed-history
   clause: block.stable
   about: Frees, allocates and resizes small blocks of every size in a young heap, which grows all the while.
-  families: [unchecked, malloc, extending, mem]
+  needs: [own-heap, roomy]
   for: { seed: [1..4] }
+  fresh: true
   steps:
-    - fresh()
     - repeat i < 500:
         - free(p[(i + 31 * seed) * i * i % 1013 % (4 << seed % 3 * 2)])
         - free(p[(i + 57 * seed) * i % 1009 % (4 << seed % 3 * 2)])
         - p[(i + 57 * seed) * i % 1009 % (4 << seed % 3 * 2)] = alloc((32 + i * i % 1021 % 32 << (i + seed) * i * i % 1019 % (7 + seed % 2 * 3)) / 4)
         - realloc(p[(i + 83 * seed) * i % 1031 % (6 << seed % 3 * 2)], (32 + i * i % 1033 % 32 << (i + seed) * i % 1039 % (7 + seed % 2 * 3)) / 4)
-        - repeat k < i % 50 / 49:
+        - if i % 50 == 49:
             - grown[i] = alloc(70000)
 
 - case: block/short-mixed-histories
   clause: block.stable
-  about: Starts a process with a few such calls, and then has the heap grow, whatever lies at its ends.
-  families: [unchecked, malloc, extending]
+  about: Starts a process with a few mixed allocations and frees, and then has the heap grow, whatever lies at its ends.
+  needs: [own-heap, grows]
   for: { seed: [1..12] }
+  fresh: true
   steps:
-    - fresh()
     - repeat round < 4:
         - repeat i < 6:
             - free(p[((i + 6 * round + 31 * seed) * (i + seed) + round) % 1013 % 3])
@@ -35,7 +35,7 @@
 - case: free/cycle-of-mixed-history
   clause: free.reuse
   about: Repeats a history of a few sizes, which often fit each other's holes exactly, with aligned blocks among them.
-  families: &growing [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { unit: [16, 180, 1300, 4096, 30000], powers: [1] }
   steps:
     - &cycle
@@ -46,7 +46,7 @@
             - p[i * i * i % 1013 % 8] = alloc(unit * (1 + i * i % 1021 % 5) << i * i % 1019 % powers)
             - free(p[(i + 31) * i % 1009 % 14])
             - realloc(p[(i + 83) * i % 1031 % 8], unit * (1 + (i + 7) * i * i % 1033 % 5) << i % powers)
-            - repeat k < i % 6 / 5:
+            - if i % 6 == 5:
                 - free(q[i / 6 % 3])
                 - q[i / 6 % 3] = aligned(64 << i % 7, unit * 2 << i % powers)
         - &give-back
@@ -56,26 +56,27 @@
 
 - case: free/cycle-of-mixed-regimes
   clause: free.reuse
-  about: Does the same with sizes that span several regimes.
-  families: *growing
+  about: Repeats a history of allocations, resizes and frees whose sizes span several regimes.
+  needs: [own-heap, grows]
   for: { unit: [40], powers: [5, 9] }
   steps: [*cycle]
 
 - case: free/cycle-of-mixed-history-upward
   clause: free.reuse
-  about: Does the same while mappings follow each other upward, with gaps and without.
-  families: *growing
+  about: Repeats a mixed history while mappings follow each other upward, with gaps and without.
+  needs: [own-heap, grows]
   for: { unit: [5700, 12000], powers: [2], period: [0, 1, 3] }
-  steps: [fresh(), map_upward(period), *cycle]
+  fresh: true
+  steps: [map_upward(period), *cycle]
 
 - case: free/cycle-of-mixed-large-sizes
   clause: free.reuse
   about: Repeats a history of blocks that each make the heap grow, among small ones of many alignments.
-  families: *growing
+  needs: [own-heap, grows]
   for: { seed: [1..3] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - cycle:
         - repeat i < 40:
             - free(p[(i + seed) * i * i % 1013 % 6])
@@ -86,8 +87,8 @@
 
 - case: threads/mixed-history-in-turns
   clause: threads.safe
-  about: Has threads that end take turns at that history with the main one, each on the blocks that the other left.
-  families: *growing
+  about: Has threads that end take turns at a mixed history with the main one, each on the blocks that the other left.
+  needs: [own-heap, grows]
   for: { unit: [100], powers: [10] }
   steps:
     - repeat round < 3:
@@ -96,21 +97,21 @@
 
 - case: alloc/exhausted-mixed-history
   clause: alloc.exhaustion
-  about: Goes on with such a history once memory has run out, where each call takes a port's last resort.
-  families: *growing
+  about: Goes on with a mixed history once memory has run out, where each call takes a port's last resort.
+  needs: [own-heap, grows]
   for: { unit: [300], powers: [9] }
   steps: [*history, exhaust alloc(40000), *history, check(), *give-back, recover()]
 
 - case: calloc/mixed-history
   clause: calloc.zeroed
   about: Asks for zeroes among blocks that are freed and resized, while a port's timers purge some of the holes.
-  families: [client, malloc]
+  needs: [zeroes]
   steps:
     - repeat i < 100:
         - free(p[i * i * i % 1013 % 12])
         - p[i * i * i % 1013 % 12] = calloc(1 + i * i % 1021 % 5, 1000 << i * i % 1019 % 6)
         - realloc(p[(i + 83) * i % 1031 % 36], 9000 * (1 + i % 13))
-        - repeat k < i % 16 / 15:
+        - if i % 16 == 15:
             - wait(4)
 
 - case: realloc/mixed-history-of-aligned

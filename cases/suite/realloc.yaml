@@ -70,7 +70,7 @@
   clause: realloc.keeps-contents
   about: Grows a block past 2 and 4 GiB, and shrinks it again.
   apis: [starboard, malloc]
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   for: { from: [100, 3MiB], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
   steps:
     - p = alloc(from)
@@ -80,7 +80,7 @@
 - case: realloc/between-large-sizes
   clause: realloc.keeps-contents
   about: Resizes blocks so large that a port remaps them.
-  families: [unchecked, malloc, extending, mem]
+  needs: [own-heap, roomy]
   for: { from: &large [1MiB + 1, 4MiB - 8, 9MiB + 100], to: *large }
   steps:
     - p = alloc(from)
@@ -90,7 +90,7 @@
 - case: realloc/second-life
   clause: realloc.keeps-contents
   about: Grows a block that lies where a freed one did, in each size regime up to tens of MiB.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { power: [8..22, 24] }
   steps:
     - p = alloc((17 << power) / 16)
@@ -139,11 +139,11 @@
 
 - case: realloc/tail-after-moving-down
   clause: realloc.reads-own-block
-  about: Does the same to aligned blocks with a large hole before them, whose padding must not count towards the copy.
+  about: Grows aligned blocks that have a large hole before them, and looks for their neighbours' bytes in the new tail.
   apis: [malloc, libheap]
   for: { alignment: [16, 64, 1024] }
+  fresh: true
   steps:
-    - fresh()
     - repeat i < 4:
         - hole[i] = alloc(20000 + 16 * i)
         - p[i] = aligned(alignment, 100)
@@ -167,7 +167,7 @@
 - case: realloc/cycle-in-place
   clause: realloc.keeps-contents
   about: Shrinks a block and grows it into its own tail again and again, in each size regime.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { power: [9..21 step 2] }
   steps:
     - cycle:
@@ -273,7 +273,7 @@
 - case: realloc/shrink-then-regrow
   clause: realloc.keeps-contents
   about: Shrinks a block, lets another take the tail, and grows it again within its first size, in each regime.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [3000, 100000, 900000, 8MiB] }
   steps:
     - p = alloc(size)
@@ -299,7 +299,7 @@
 - case: realloc/to-the-size-of-its-hole
   clause: realloc.keeps-contents
   about: Puts a smaller block into a hole, and grows it to about the size of the block that was there.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [360, 2000, 70000] }
   steps:
     - repeat i < 6:
@@ -322,8 +322,8 @@
   clause: block.disjoint
   about: Grows aligned blocks by less than their alignment, and allocates behind each.
   apis: [malloc, libheap]
+  fresh: true
   steps:
-    - fresh()
     - repeat i < 12:
         - p[i] = aligned(4KiB << i % 4, 100)
         - realloc(p[i], (4KiB << i % 4) - 200)
@@ -332,7 +332,7 @@
 - case: realloc/cycle-into-exact-holes
   clause: realloc.keeps-contents
   about: Shrinks blocks between live neighbours and grows them to about their first size, so that little or nothing of the hole is left.
-  families: [unchecked, malloc, fixed, extending, mem]
+  needs: [own-heap]
   for: { size: [200, 128KiB - 100] }
   steps:
     - cycle:
@@ -347,11 +347,11 @@
 - case: realloc/to-the-end-of-a-region
   clause: realloc.keeps-contents
   about: Grows and shrinks the last block of a young heap across a growth step, with a small block behind it each time.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { step: [64KiB, 1MiB] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - p = alloc(step - 3000)
     - repeat down < 2:
         - repeat i < 190:
@@ -363,7 +363,7 @@
   clause: realloc.reads-own-block
   about: Resizes a block to each size that the holes on its two sides could just hold, or just not, and fills what is left.
   apis: [malloc, libheap]
-  families: [malloc, fixed]
+  needs: [main, resizes-aligned]
   for: { alignment: [8, 64], before: [0, 2, 9], after: [0, 2] }
   steps:
     - repeat i < 56:

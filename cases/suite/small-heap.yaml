@@ -57,8 +57,8 @@
   clause: block.disjoint
   about: Starts the heap with each pair of tiny blocks, of which a freed one must not take the live one along.
   for: { first: &tiny [0, 1, 9, 17], second: *tiny, freed: [0, 1] }
+  fresh: true
   steps:
-    - fresh()
     - p[0] = alloc(first)
     - p[1] = alloc(second)
     - free(p[freed])
@@ -102,7 +102,7 @@
         - p[(i + 31 * seed) * i * i % 1013 % 24] = alloc((i + seed) * i * i % 1021 % most)
         - free(p[(i + 57 * seed) * i % 1009 % 48])
         - realloc(p[(i + 83 * seed) * i % 1031 % 48], 1 + (i + 7 * seed) * i * i % 1033 % most)
-        - repeat k < i % 2:
+        - if i % 2:
             - free(q[i * i % 1019 % 6])
             - q[i * i % 1019 % 6] = aligned(16 << (i + seed) * i % 1039 % (2 + seed), 1 + (i + 3 * seed) * i % 1049 % most)
     - &give-back
@@ -113,7 +113,7 @@
 
 - case: alloc/exhausted-among-small-holes
   clause: alloc.exhaustion
-  about: Goes on with that history in the few holes of a full heap.
+  about: Allocates, resizes and frees small blocks in the few holes of a full heap.
   for: { most: [40, 200, HEAP_SIZE / 256], seed: [1..4] }
   steps: [*history, exhaust alloc(8), *history, check(), *give-back, recover()]
 

@@ -3,10 +3,10 @@
 - case: system/modest-blocks
   clause: system.failure
   about: Fails each system call behind small and medium blocks in turn, once and from then on, and then allocates again.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { count: [1000, 1], nth: [1..300] }
+  ends_only: true
   steps:
-    - ends_only()
     - free(null)
     - fail_system(nth, count)
     - p = alloc(100)
@@ -22,11 +22,11 @@
 
 - case: system/large-blocks
   clause: system.failure
-  about: Does the same with blocks that a port maps, purges or gives back one by one.
-  families: [unchecked, malloc, extending]
+  about: Fails each system call in turn behind blocks that a port maps, purges or gives back one by one.
+  needs: [own-heap, grows]
   for: { count: [1000, 1], nth: [1..300] }
+  ends_only: true
   steps:
-    - ends_only()
     - pin = alloc(100)
     - fail_system(nth, count)
     - repeat i < 2:
@@ -36,8 +36,8 @@
 
 - case: system/large-resizes
   clause: system.failure
-  about: Does the same while a large block grows and shrinks.
-  families: [unchecked, malloc]
+  about: Fails each system call in turn while a large block grows and shrinks.
+  needs: [own-heap, process-wide]
   for: { count: [1000, 1], nth: [1..300] }
   steps:
     - p = alloc(6MiB + 64)
@@ -61,11 +61,11 @@
 - case: system/upward-growth
   clause: system.failure
   about: Fails each system call in turn while the heap extends its last mapping, and has it grow again afterwards.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { count: [1000, 1], nth: [1..300] }
+  fresh: true
+  ends_only: true
   steps:
-    - fresh()
-    - ends_only()
     - map_upward(0)
     - p = alloc(60000)
     - fail_system(nth, count)

@@ -1,14 +1,14 @@
 - case: threads/tight-loop
   clause: threads.safe
   about: Allocates and frees one size on more threads than cores, and frees across them.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [16, 200, 3000, 140000] }
   steps:
     - churn alloc(size)
 
 - case: threads/tight-loop-by-entry-point
   clause: threads.safe
-  about: Does the same through each entry point of each family.
+  about: Allocates and frees in a tight loop on more threads than cores, through each entry point of each family.
   steps:
     - churn any(64)
 
@@ -85,8 +85,8 @@
 - case: threads/fork-after-racing-first-calls
   clause: threads.fork
   about: Forks after several threads have made the first calls, each of which may have registered the port's fork handlers.
+  fresh: true
   steps:
-    - fresh()
     - slow_set_up()
     - threads t < 4:
         - p[t] = alloc(24)
@@ -104,7 +104,7 @@
 - case: threads/bursts
   clause: threads.safe
   about: Allocates whole slabs at a time on several threads, in two size classes, and frees each other's.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [48, 1500] }
   steps:
     - burst alloc(size)
@@ -112,13 +112,13 @@
 - case: threads/key-destructors
   clause: threads.safe
   about: Calls from each round of an ending thread's key destructors, also where the thread made no call before.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { first: [0, 1, 4], size: [24, 40000] }
   steps:
     - repeat i < 2:
         - given = alloc(size)
         - exiting r < 5:
-            - repeat late < (r + 5 - first) / 5:
+            - if r >= first:
                 - free(given)
                 - given = alloc(size)
                 - p[r] = alloc(size)
@@ -130,7 +130,7 @@
 - case: threads/crowd
   clause: threads.safe
   about: Has more threads alive at once than a table of 64 or 128 holds, each with blocks of its own.
-  families: [unchecked, malloc]
+  needs: [own-heap, process-wide]
   steps:
     - threads t < 140:
         - p[t] = alloc(100)
@@ -138,7 +138,7 @@
 - case: threads/resize-first
   clause: threads.safe
   about: Makes a reallocation the first call of a thread, within the block's size class and beyond it.
-  families: [unchecked, malloc, extending]
+  needs: [own-heap, grows]
   for: { size: [100, 40000] }
   steps:
     - repeat i < 3:

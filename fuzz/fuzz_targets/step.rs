@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use sbconform::program::{Call, Loop, Values};
+use sbconform::program::{Call, Head, Values};
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
@@ -14,6 +14,6 @@ fn survives_printing<T: FromStr<Err = String> + Display + Debug + PartialEq>(lin
 
 libfuzzer_sys::fuzz_target!(|line: &str| {
     survives_printing::<Call>(line);
-    survives_printing::<Loop>(line);
+    survives_printing::<Head>(line);
     survives_printing::<Values>(line);
 });

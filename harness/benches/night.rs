@@ -11,7 +11,7 @@ use common::scratch;
 use sbconform::PortSpec;
 use sbconform::fuzz::BATCH;
 use sbconform::generate::Style;
-use sbconform::worker::protocol::Source;
+use sbconform::worker::protocol::Workload;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -112,7 +112,7 @@ fn blind(spec: &PortSpec, time: Duration) -> bool {
             let profile = &session.profiles()[batch as usize % session.profiles().len()];
             let mut job = session.job(
                 profile,
-                Source::Generated(Style::Full, profile.clone()),
+                Workload::Generated(Style::Full, profile.clone()),
                 batch * BATCH..(batch + 1) * BATCH,
             );
             (job.time_limit, job.timeout) = (Some(left), TIMEOUT);

@@ -10,7 +10,7 @@ use sbconform::diagnose::{Numbers, shrink};
 use sbconform::generate::{Style, from_bytes, seeded};
 use sbconform::program::{self, Op, Step};
 use sbconform::supervisor::Session;
-use sbconform::worker::protocol::Source;
+use sbconform::worker::protocol::Workload;
 use sbconform::{Api, PortSpec};
 use sbconform_cases::Clause;
 use std::sync::LazyLock;
@@ -46,7 +46,7 @@ proptest! {
 
     #[test]
     fn the_reference_satisfies_the_oracle((profile, steps) in programs()) {
-        let report = REFERENCE.run(&REFERENCE.job(profile, Source::Program(steps), 0..1)).unwrap();
+        let report = REFERENCE.run(&REFERENCE.job(profile, Workload::Program(steps), 0..1)).unwrap();
         prop_assert!(report.faults.is_empty(), "{:#?}", report.faults);
         prop_assert_eq!(report.next, 1);
     }

@@ -35,7 +35,7 @@ pub fn compile(profile: &Profile, steps: &[Step]) -> Vec<Call> {
     let free = |slot| Call { op: Op::Free, from: slot, to: slot, first: 0, size: 0 };
     for call in sbconform::program::calls(steps) {
         let args: Vec<_> =
-            call.args.iter().map(|arg| arg.evaluate(profile, &[]).unwrap() as usize).collect();
+            call.args.iter().map(|arg| arg.evaluate(profile).unwrap() as usize).collect();
         let (first, size) = (*args.first().unwrap_or(&0), *args.last().unwrap_or(&0));
         let from = call
             .subject

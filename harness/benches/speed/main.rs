@@ -11,7 +11,7 @@ use libloading::os::unix::Library;
 use sbconform::fuzz::{BATCH, FLAT_BATCH};
 use sbconform::generate::{Style, seeded};
 use sbconform::supervisor::Session;
-use sbconform::worker::protocol::Source;
+use sbconform::worker::protocol::Workload;
 use sbconform::{Api, PortSpec};
 use std::ffi::c_void;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -92,7 +92,7 @@ fn checked(session: &Session, style: Style, jobs: usize) -> u64 {
         for first in batches.take_while(|first| *first < PROGRAMS) {
             let job = session.job(
                 profile,
-                Source::Generated(style, profile.clone()),
+                Workload::Generated(style, profile.clone()),
                 first..first + size,
             );
             calls.fetch_add(

@@ -1,40 +1,41 @@
 //! The constants that steps can name. A profile gives each its value.
 
-/// A value that the target or the API decides.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Constant {
-    /// The page size.
-    Page,
-    /// The size of a pointer.
-    Word,
-    /// The largest value of the API's size type.
-    SizeMax,
-    /// The largest `int64_t`.
-    Int64Max,
-    /// The largest size that a MemAllocator serves.
-    Largest,
-    /// What `--heap-size` gives.
-    HeapSize,
-    /// libheap's flag for a heap that grows.
-    AutoExtend,
-    /// No page rights.
-    Reserved,
-    /// The right to read.
-    Read,
-    /// The right to write.
-    Write,
-    /// The rights to read and write.
-    ReadWrite,
-    /// The right to execute.
-    Exec,
-    /// A mapping whose changes are its own.
-    Private,
-    /// A mapping whose changes reach its file.
-    Shared,
-    /// The advice that a range's contents are no longer needed.
-    DontNeed,
-    /// 1.
-    True,
-    /// 0.
-    False,
+use serde::{Deserialize, Serialize};
+
+macro_rules! constants {
+    ($($constant:ident $name:literal $about:literal;)*) => {
+        /// A value that the target or the API decides.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum Constant { $(#[doc = $about] $constant,)* }
+
+        impl Constant {
+            /// Every constant.
+            pub const ALL: &[Constant] = &[$(Constant::$constant,)*];
+
+            /// Its name in steps.
+            pub fn name(self) -> &'static str {
+                match self { $(Constant::$constant => $name,)* }
+            }
+        }
+    };
+}
+
+constants! {
+    Page "PAGE" "The page size.";
+    Word "WORD" "The size of a pointer.";
+    SizeMax "SIZE_MAX" "The largest value of the API's size type.";
+    Int64Max "INT64_MAX" "The largest `int64_t`.";
+    Largest "LARGEST" "The largest size that a MemAllocator serves.";
+    HeapSize "HEAP_SIZE" "What `--heap-size` gives.";
+    AutoExtend "AUTO_EXTEND" "libheap's flag for a heap that grows.";
+    Reserved "Reserved" "No page rights.";
+    Read "Read" "The right to read.";
+    Write "Write" "The right to write.";
+    ReadWrite "ReadWrite" "The rights to read and write.";
+    Exec "Exec" "The right to execute.";
+    Private "Private" "A mapping whose changes are its own.";
+    Shared "Shared" "A mapping whose changes reach its file.";
+    DontNeed "DontNeed" "The advice that a range's contents are no longer needed.";
+    True "true" "1.";
+    False "false" "0.";
 }

@@ -1,8 +1,37 @@
 //! Families: the sets of functions that allocate and free together.
 
 use super::Function::{self, *};
-use super::Op;
+use super::{Op, Receiver, Rules};
 use sbconform_cases::Api;
+use serde::{Deserialize, Serialize};
+
+/// What a case may need of a family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Capability {
+    /// It is its API's first family, and so stands for the others.
+    Main,
+    /// It has an allocator of its own, and is no layer over another family.
+    OwnHeap,
+    /// It takes more memory from the system as it needs it.
+    Grows,
+    /// It has as much memory as any family of its API.
+    Roomy,
+    /// It has one heap for the whole process.
+    ProcessWide,
+    /// It has a calloc.
+    Zeroes,
+    /// It has an aligned allocation.
+    Aligns,
+    /// It has a realloc.
+    Resizes,
+    /// It reallocates aligned blocks too.
+    ResizesAligned,
+    /// It is meant to give NULL when it fails.
+    GivesNull,
+    /// It ends the process when it fails.
+    Aborts,
+}
 
 /// What a family does when it cannot serve a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +57,8 @@ pub struct Family {
     pub free_aligned: Option<Function>,
     /// What a failure does.
     pub on_failure: OnFailure,
+    /// Whether it passes its calls on to its API's first family.
+    pub is_layer: bool,
     /// The Starboard version from which a reporter hears of its calls.
     pub reported_since: Option<u32>,
     /// Whether the libheap heap that it allocates from has AUTO_EXTEND.
@@ -64,6 +95,7 @@ const MALLOC: Family = Family {
     ],
     free_aligned: None,
     on_failure: OnFailure::Null,
+    is_layer: false,
     reported_since: None,
     extends: false,
 };
@@ -94,6 +126,7 @@ static FAMILIES: [Family; 9] = [
         ],
         free_aligned: Some(SbDeallocateAligned),
         on_failure: OnFailure::NullOrAbort,
+        is_layer: true,
         reported_since: Some(0),
         ..UNCHECKED
     },
@@ -106,6 +139,7 @@ static FAMILIES: [Family; 9] = [
             (Op::Free, SbFree),
         ],
         on_failure: OnFailure::Abort,
+        is_layer: true,
         ..UNCHECKED
     },
     Family {
@@ -113,6 +147,7 @@ static FAMILIES: [Family; 9] = [
         functions: &[(Op::Alloc, SbAllocateNoReport), (Op::Free, SbDeallocateNoReport)],
         free_aligned: None,
         on_failure: OnFailure::NullOrAbort,
+        is_layer: true,
         reported_since: Some(13),
         ..UNCHECKED
     },
@@ -156,9 +191,34 @@ impl Family {
         self.functions.iter().find(|(other, _)| *other == op).map(|(_, function)| *function)
     }
 
-    /// The function that frees one of its blocks.
-    pub fn free(&self, aligned: bool) -> Function {
-        let special = self.free_aligned.filter(|_| aligned);
-        special.or(self.function(Op::Free)).expect("every family can free")
+    /// Whether it has what a case needs.
+    pub fn has(&self, capability: Capability) -> bool {
+        let (rules, offers) = (Rules::of(self.api), |op| self.function(op).is_some());
+        let is_process_wide = rules.receiver == Receiver::None;
+        rules.has_blocks
+            && match capability {
+                Capability::Main => self == Family::first(self.api),
+                Capability::OwnHeap => !self.is_layer,
+                Capability::Grows => is_process_wide || self.extends,
+                Capability::Roomy => rules.receiver != Receiver::Heap || self.extends,
+                Capability::ProcessWide => is_process_wide,
+                Capability::Zeroes => offers(Op::Calloc),
+                Capability::Aligns => offers(Op::Aligned),
+                Capability::Resizes => offers(Op::Realloc),
+                Capability::ResizesAligned => offers(Op::Aligned) && rules.reallocates_aligned,
+                Capability::GivesNull => self.on_failure != OnFailure::Abort,
+                Capability::Aborts => self.on_failure == OnFailure::Abort,
+            }
+    }
+
+    /// The function behind the freeing `op` for a block that `origin` made, if it may free that.
+    pub fn freeing(&self, op: Op, origin: Op) -> Option<Function> {
+        let special = self.free_aligned.filter(|_| op == Op::Free && origin.aligns());
+        special.or(self.function(op)).filter(|_| op.takes_block_of(origin))
+    }
+
+    /// The plain function that frees a block that `origin` made.
+    pub fn free(&self, origin: Op) -> Function {
+        self.freeing(Op::Free, origin).expect("every family can free")
     }
 }

@@ -12,7 +12,7 @@ pub enum Type {
     /// Any pointer.
     Pointer,
     /// The heap or the allocator that the call is made on.
-    Context,
+    Receiver,
     /// The first factor of a size, a `size_t`.
     Count,
     /// An alignment, a `size_t`.
@@ -137,21 +137,21 @@ functions! {
     }
     Libheap {
         HeapCreate "sceHeapCreateHeap" (Text, Int, Int, Pointer) Pointer;
-        HeapDelete "sceHeapDeleteHeap" (Context) Code;
-        HeapAlloc "sceHeapAllocHeapMemory" (Context, Unsigned) Pointer;
-        HeapAllocWithOption "sceHeapAllocHeapMemoryWithOption" (Context, Unsigned, AllocOption) Pointer;
-        HeapRealloc "sceHeapReallocHeapMemory" (Context, Pointer, Unsigned) Pointer;
-        HeapReallocWithOption "sceHeapReallocHeapMemoryWithOption" (Context, Pointer, Unsigned, AllocOption) Pointer;
-        HeapFree "sceHeapFreeHeapMemory" (Context, Pointer) Code;
-        HeapFreeSize "sceHeapGetTotalFreeSize" (Context) Code;
-        HeapMallinfo "sceHeapGetMallinfo" (Context, Out) Code;
-        HeapIsAllocated "sceHeapIsAllocatedHeapMemory" (Context, Pointer) Code;
+        HeapDelete "sceHeapDeleteHeap" (Receiver) Code;
+        HeapAlloc "sceHeapAllocHeapMemory" (Receiver, Unsigned) Pointer;
+        HeapAllocWithOption "sceHeapAllocHeapMemoryWithOption" (Receiver, Unsigned, AllocOption) Pointer;
+        HeapRealloc "sceHeapReallocHeapMemory" (Receiver, Pointer, Unsigned) Pointer;
+        HeapReallocWithOption "sceHeapReallocHeapMemoryWithOption" (Receiver, Pointer, Unsigned, AllocOption) Pointer;
+        HeapFree "sceHeapFreeHeapMemory" (Receiver, Pointer) Code;
+        HeapFreeSize "sceHeapGetTotalFreeSize" (Receiver) Code;
+        HeapMallinfo "sceHeapGetMallinfo" (Receiver, Out) Code;
+        HeapIsAllocated "sceHeapIsAllocatedHeapMemory" (Receiver, Pointer) Code;
     }
     Mem {
         MemAllocator "sbconform_mem_allocator" (Pointer, Size) Pointer;
-        MemAlloc "mem_alloc" (Context, Size) Pointer;
-        MemRealloc "mem_realloc" (Context, Pointer, Size) Pointer;
-        MemFree "mem_free" (Context, Pointer) Void;
+        MemAlloc "mem_alloc" (Receiver, Size) Pointer;
+        MemRealloc "mem_realloc" (Receiver, Pointer, Size) Pointer;
+        MemFree "mem_free" (Receiver, Pointer) Void;
     }
     Mman {
         Mmap "mmap" (Pointer, Size, Protection, MapFlags, Int, Offset) Mapping;

@@ -10,11 +10,11 @@ mod rules;
 pub mod starboard;
 
 pub use constant::Constant;
-pub use family::{Family, OnFailure};
+pub use family::{Capability, Family, OnFailure};
 pub use function::{Function, Type, takes_wide_offset};
-pub use op::Op;
+pub use op::*;
 pub use profile::{Dialect, MemLimits, Profile, WrongConstant};
-pub use rules::{Context, PageFunctions, Rules, Zero};
+pub use rules::{PageFunctions, Receiver, Rules, Zero};
 
 /// One kibibyte.
 pub const KIB: u64 = 1 << 10;

@@ -16,7 +16,7 @@ pub enum Zero {
 
 /// What an API's allocating calls take before their own arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Context {
+pub enum Receiver {
     /// Nothing: the process has one heap.
     None,
     /// One of the heaps that a program creates.
@@ -42,7 +42,7 @@ pub struct PageFunctions {
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
     /// What its calls are made on.
-    pub context: Context,
+    pub receiver: Receiver,
     /// The functions that every port has.
     pub required: &'static [Function],
     /// The functions that ports usually have.
@@ -84,7 +84,7 @@ pub struct Rules {
 }
 
 const MALLOC: Rules = Rules {
-    context: Context::None,
+    receiver: Receiver::None,
     required: &[Malloc, Calloc, Realloc, Free],
     usual: &[Memalign, Valloc],
     versioned: false,
@@ -125,7 +125,7 @@ const STARBOARD: Rules = Rules {
 };
 
 const LIBHEAP: Rules = Rules {
-    context: Context::Heap,
+    receiver: Receiver::Heap,
     required: &[
         HeapCreate,
         HeapDelete,
@@ -151,7 +151,7 @@ const LIBHEAP: Rules = Rules {
 };
 
 const MEM: Rules = Rules {
-    context: Context::Allocator,
+    receiver: Receiver::Allocator,
     required: &[MemAllocator, MemAlloc, MemRealloc, MemFree],
     usual: &[],
     least_alignment: Some(1),

@@ -1,9 +1,11 @@
 //! Finds and reads case files.
 
 use super::Case;
+use crate::program::{Expansion, Fragment};
 use crate::yaml;
 use anyhow::{Context, Result, bail, ensure};
-use serde::{Deserialize, Deserializer, de};
+use serde::de::{self, IntoDeserializer};
+use serde::{Deserialize, Deserializer};
 use std::collections::HashSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -14,7 +16,12 @@ pub fn built_in() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
     for (_, text) in sbconform_cases::SUITE {
         // A test holds them to the checks of `parse`, which would double the time of a start.
-        cases.extend(serde_yaml::from_str::<Cases>(text)?.0);
+        let File { cases: own, fragments } = serde_yaml::from_str(text)?;
+        for mut case in own {
+            case.steps =
+                Expansion::of_case(&fragments).expand(&case.steps).map_err(anyhow::Error::msg)?;
+            cases.push(case);
+        }
     }
     Ok(cases)
 }
@@ -63,14 +70,19 @@ pub fn parse_file(path: &Path, bytes: &[u8]) -> Result<Vec<Case>> {
 /// The cases in the bytes of a case file. An error names `file` and the line.
 pub fn parse(file: &str, bytes: &[u8]) -> Result<Vec<Case>> {
     let text = yaml::decode(file, bytes)?;
-    let Cases(cases) = yaml::parse(file, &text)?;
+    let File { mut cases, fragments } = yaml::parse(file, &text)?;
     if cases.is_empty() {
         bail!("{file}:1: there is no case in this file; a case begins with `- case: NAME`");
     }
     let mut ids = HashSet::new();
-    for (index, case) in cases.iter().enumerate() {
-        let checked = if ids.insert(&case.id) {
-            case.validate()
+    let mut names = HashSet::new();
+    if let Some(twice) = fragments.iter().find(|it| !names.insert(it.name)) {
+        bail!("{file}: two fragments have the name `{}`; rename one", twice.name);
+    }
+    for (index, case) in cases.iter_mut().enumerate() {
+        let checked = if ids.insert(case.id.clone()) {
+            let expanded = Expansion::of_case(&fragments).expand(&case.steps);
+            expanded.map(|steps| case.steps = steps).and_then(|()| case.validate())
         } else {
             Err("an earlier case has this id".into())
         };
@@ -81,24 +93,82 @@ pub fn parse(file: &str, bytes: &[u8]) -> Result<Vec<Case>> {
     Ok(cases)
 }
 
-/// A list of cases, which says what is expected of a file that holds something else.
-struct Cases(Vec<Case>);
+/// What a case file holds.
+#[derive(Default)]
+struct File {
+    cases: Vec<Case>,
+    fragments: Vec<Fragment>,
+}
 
-impl<'de> Deserialize<'de> for Cases {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Cases, D::Error> {
-        deserializer.deserialize_seq(Cases(Vec::new()))
+impl<'de> Deserialize<'de> for File {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<File, D::Error> {
+        deserializer.deserialize_seq(File::default())
     }
 }
 
-impl<'de> de::Visitor<'de> for Cases {
-    type Value = Cases;
+impl<'de> de::Visitor<'de> for File {
+    type Value = File;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a list of cases, each beginning with `- case: NAME`")
     }
 
-    fn visit_seq<A: de::SeqAccess<'de>>(self, cases: A) -> Result<Cases, A::Error> {
-        Vec::deserialize(de::value::SeqAccessDeserializer::new(cases)).map(Cases)
+    fn visit_seq<A: de::SeqAccess<'de>>(mut self, mut entries: A) -> Result<File, A::Error> {
+        while entries.next_element_seed(Entry(&mut self))?.is_some() {}
+        Ok(self)
+    }
+}
+
+/// Adds one entry to a file. Its first key tells a fragment from a case.
+struct Entry<'f>(&'f mut File);
+
+impl<'de> de::DeserializeSeed<'de> for Entry<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'de> de::Visitor<'de> for Entry<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a case, beginning with `- case: NAME`")
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        let first: Option<String> = map.next_key()?;
+        let is_fragment = first.as_deref() == Some("fragment");
+        let whole = de::value::MapAccessDeserializer::new(WithFirstKey(first, map));
+        match is_fragment {
+            true => Fragment::deserialize(whole).map(|it| self.0.fragments.push(it)),
+            false => Case::deserialize(whole).map(|it| self.0.cases.push(it)),
+        }
+    }
+}
+
+/// A map whose first key has already been read.
+struct WithFirstKey<A>(Option<String>, A);
+
+impl<'de, A: de::MapAccess<'de>> de::MapAccess<'de> for WithFirstKey<A> {
+    type Error = A::Error;
+
+    fn next_key_seed<K: de::DeserializeSeed<'de>>(
+        &mut self,
+        seed: K,
+    ) -> Result<Option<K::Value>, A::Error> {
+        match self.0.take() {
+            Some(first) => seed.deserialize(first.into_deserializer()).map(Some),
+            None => self.1.next_key_seed(seed),
+        }
+    }
+
+    fn next_value_seed<V: de::DeserializeSeed<'de>>(
+        &mut self,
+        seed: V,
+    ) -> Result<V::Value, A::Error> {
+        self.1.next_value_seed(seed)
     }
 }
 

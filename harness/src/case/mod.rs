@@ -7,10 +7,10 @@ mod validate;
 pub use load::{built_in, built_in_file, is_yaml, load_folder, parse, parse_file, read_found};
 pub use rows::Rows;
 
-use crate::api::{Family, Rules};
-use crate::program::{self, Name, Step, Values};
+use crate::api::{Capability, Constant, Family, Rules};
+use crate::program::{self, Leaf, Name, Step, Values};
 use sbconform_cases::{Api, Clause};
-use serde::{Deserialize, Deserializer, Serialize, de};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
@@ -35,7 +35,10 @@ pub struct Case {
     /// The APIs that it runs on. Empty means all that have the clause.
     #[serde(default)]
     pub apis: Vec<Api>,
-    /// The families that it runs on. Empty means all that the port has.
+    /// What a family must be able to do for it to run on that.
+    #[serde(default)]
+    pub needs: Vec<Capability>,
+    /// The families that it runs on, by name. Empty means all that have what it needs.
     #[serde(default)]
     pub families: Vec<Name>,
     /// The first Starboard version that it holds for.
@@ -44,11 +47,16 @@ pub struct Case {
     /// The last Starboard version that it holds for.
     #[serde(default)]
     pub until: Option<u32>,
+    /// Whether each row has a process of its own.
+    #[serde(default)]
+    pub fresh: bool,
+    /// Whether its blocks are written and checked at their ends alone.
+    #[serde(default)]
+    pub ends_only: bool,
     /// The values of each parameter. There is a row for each combination.
     #[serde(default, rename = "for")]
     pub parameters: BTreeMap<Name, Vec<Values>>,
     /// What it does.
-    #[serde(deserialize_with = "some_steps")]
     pub steps: Vec<Step>,
     /// The file that it came from, unless it is built in.
     #[serde(skip)]
@@ -87,8 +95,8 @@ impl Stage {
 pub struct Format;
 
 impl Format {
-    /// Version 2 adds `stage`.
-    const CURRENT: u32 = 2;
+    /// Version 2 has `stage`. Version 3 has fragments, `if`, `needs`, `fresh` and `ends_only` too.
+    const CURRENT: u32 = 3;
 }
 
 impl FromStr for Format {
@@ -105,15 +113,6 @@ impl FromStr for Format {
     }
 }
 
-fn some_steps<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Step>, D::Error> {
-    let steps = Vec::deserialize(deserializer)?;
-    if program::calls(&steps).is_empty() {
-        Err(de::Error::custom("a case needs a call in `steps`"))
-    } else {
-        Ok(steps)
-    }
-}
-
 impl Case {
     /// A case that is one program for one API, as a finding is.
     pub fn of_program(api: Api, clause: Clause, steps: Vec<Step>) -> Case {
@@ -124,7 +123,10 @@ impl Case {
             about: String::new(),
             stage: None,
             apis: vec![api],
+            needs: Vec::new(),
             families: Vec::new(),
+            fresh: false,
+            ends_only: false,
             since: None,
             until: None,
             parameters: BTreeMap::new(),
@@ -157,12 +159,18 @@ impl Case {
 
     /// Whether it scales with `--heap-size`.
     pub fn needs_heap_size(&self) -> bool {
-        let values = self.parameters.values().flatten().map(ToString::to_string);
-        values.chain(program::lines(&self.steps)).any(|text| text.contains("HEAP_SIZE"))
+        let names_it = |leaf| leaf == Leaf::Constant(Constant::HeapSize);
+        let mut values = self.parameters.values().flatten().flat_map(Values::exprs);
+        let mut found = values.any(|expr| expr.has(&names_it));
+        program::visit_steps(&mut self.steps.clone(), &mut |step| {
+            found |= step.exprs_mut().iter().any(|expr| expr.has(&names_it))
+        });
+        found
     }
 
     fn runs_on(&self, family: &Family) -> bool {
-        self.families.is_empty() || self.families.iter().any(|name| name == family.name)
+        (self.families.is_empty() || self.families.iter().any(|name| name == family.name))
+            && self.needs.iter().all(|capability| family.has(*capability))
     }
 
     /// Its id in reports and filters.

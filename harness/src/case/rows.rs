@@ -64,10 +64,7 @@ impl<'a> Rows<'a> {
 
     /// The value of each parameter in a row. One that has none on this port is 0.
     pub fn numbers(&self, row: u64, profile: &Profile) -> Vec<i128> {
-        self.values(row)
-            .iter()
-            .map(|(_, value)| value.evaluate(profile, &[]).unwrap_or(0))
-            .collect()
+        self.values(row).iter().map(|(_, value)| value.evaluate(profile).unwrap_or(0)).collect()
     }
 
     /// The name of a row in reports and baselines, such as `client via=calloc size=100`.
@@ -89,13 +86,8 @@ impl<'a> Rows<'a> {
         let (mut steps, values) = (self.template(row), self.values(row));
         program::visit_steps(&mut steps, &mut |step| {
             for expr in step.exprs_mut() {
-                expr.visit_variables(&mut |name, expr| {
-                    if let Some((_, value)) =
-                        values.iter().find(|(parameter, _)| *parameter == name)
-                    {
-                        *expr = (*value).clone();
-                    }
-                });
+                let value = |name| values.iter().find(|(parameter, _)| *parameter == name);
+                expr.substitute(&mut |name| value(name).map(|(_, value)| (*value).clone()));
             }
         });
         steps
@@ -103,7 +95,10 @@ impl<'a> Rows<'a> {
 
     /// The same, with the parameters still in it.
     pub fn template(&self, row: u64) -> Vec<Step> {
-        let ((family, any), mut steps) = (self.entry(row), self.case.steps.clone());
+        let (Case { fresh, ends_only, .. }, (family, any)) = (self.case, self.entry(row));
+        let settings = [fresh.then_some(Op::Fresh), ends_only.then_some(Op::EndsOnly)];
+        let settings = settings.into_iter().flatten().map(|op| Call::new(op, []).into());
+        let mut steps: Vec<_> = settings.chain(self.case.steps.iter().cloned()).collect();
         program::visit_steps(&mut steps, &mut |step| {
             let Step::Call(call) = step else { return };
             if let Some(family) = family.filter(|_| call.needs_family()) {
@@ -185,7 +180,8 @@ fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
         entries.extend(ops.into_iter().map(|op| (by_family.then_some(family), op)));
     }
     if entries.is_empty() {
-        let families: Vec<_> = case.families.iter().map(Name::as_str).collect();
+        let fitting = Family::of(profile.api).filter(|family| case.runs_on(family));
+        let families: Vec<_> = fitting.map(|family| family.name).collect();
         return Err(format!("the library exports no {} functions", families.join(" or ")));
     }
     Ok(entries)
@@ -195,8 +191,8 @@ fn expand(values: &Values, profile: &Profile) -> Result<Vec<Expr>, String> {
     match values {
         Values::One(value) => Ok(vec![value.clone()]),
         Values::Range { first, last, stride } => {
-            let (first, stride) = (first.evaluate(profile, &[])?, stride.evaluate(profile, &[])?);
-            let length = Rows::range_length(first, last.evaluate(profile, &[])?, stride)?;
+            let (first, stride) = (first.evaluate(profile)?, stride.evaluate(profile)?);
+            let length = Rows::range_length(first, last.evaluate(profile)?, stride)?;
             Rows::check_count(length)?;
             let numbers = std::iter::successors(Some(first), |number| number.checked_add(stride));
             Ok(numbers.take(length as usize).map(Expr::Number).collect())
@@ -208,13 +204,12 @@ fn expand(values: &Values, profile: &Profile) -> Result<Vec<Expr>, String> {
 fn allocate_through(op: Op, call: &mut Call) {
     call.op = op;
     call.subject = op.takes_block().then(|| Handle::named(Handle::NULL));
-    match op {
-        Op::Calloc | Op::ReallocArray => call.args.insert(0, 1.into()),
-        Op::Aligned | Op::PosixMemalign | Op::ReallocAligned => {
-            call.args.insert(0, SOME_ALIGNMENT.into())
-        }
+    let first: Expr = match op {
         // Its size must be a multiple of the alignment, and the smallest suits the most sizes.
-        Op::AlignedAlloc => call.args.insert(0, Constant::Word.into()),
-        _ => {}
-    }
+        Op::AlignedAlloc => Constant::Word.into(),
+        _ if op.takes_count() => 1.into(),
+        _ if op.params().contains(&"alignment") => SOME_ALIGNMENT.into(),
+        _ => return,
+    };
+    call.args.insert(0, first);
 }

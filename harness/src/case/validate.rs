@@ -2,7 +2,7 @@
 
 use super::{Case, Rows};
 use crate::api::Family;
-use crate::program::{self, Expr, Handle, Name, Step, Values};
+use crate::program::{self, Expr, Handle, Head, Name, Step, Values};
 use sbconform_cases::Api;
 use std::collections::HashSet;
 
@@ -24,6 +24,9 @@ impl Case {
                 known.join(", ")
             ));
         }
+        if program::calls(&self.steps).is_empty() {
+            return Err("a case needs a call in `steps`".into());
+        }
         self.validate_parameters()?;
         validate_variables(
             &mut self.steps.clone(),
@@ -37,11 +40,10 @@ impl Case {
         for (name, list) in &self.parameters {
             let mut count = 0_u128;
             for values in list {
-                let exprs = match values {
-                    Values::One(value) => vec![value],
-                    Values::Range { first, last, stride } => vec![first, last, stride],
-                };
-                exprs.into_iter().try_for_each(|expr| require_known(&mut expr.clone(), &[]))?;
+                values
+                    .exprs()
+                    .into_iter()
+                    .try_for_each(|expr| require_known(&mut expr.clone(), &[]))?;
                 count = count.saturating_add(match values {
                     Values::Range {
                         first: Expr::Number(first),
@@ -79,8 +81,16 @@ impl Case {
 
 fn validate_variables(steps: &mut [Step], known: &mut Vec<Name>) -> Result<(), String> {
     for step in steps {
+        let is_internal = match step {
+            Step::Call(call) => call.op.is_internal(),
+            Step::Block(head, _) => matches!(head, Head::While(_)),
+            Step::Statement(_) => true,
+        };
+        if is_internal {
+            return Err("`set`, `give`, `while`, `require`, `skip` and the steps on limits are for sbconform's own fragments".into());
+        }
         step.exprs_mut().into_iter().try_for_each(|expr| require_known(expr, known))?;
-        if let Step::Loop(head, body) = step {
+        if let Step::Block(head, body) = step {
             let outer = known.len();
             if let Some((counter, _)) = head.counter() {
                 if known.contains(&counter) {
@@ -99,8 +109,9 @@ fn validate_variables(steps: &mut [Step], known: &mut Vec<Name>) -> Result<(), S
 
 fn require_known(expr: &mut Expr, known: &[Name]) -> Result<(), String> {
     let mut unknown = None;
-    expr.visit_variables(&mut |name, _| {
-        unknown = unknown.or((!known.contains(&name)).then_some(name))
+    expr.substitute(&mut |name| {
+        unknown = unknown.or((!known.contains(&name)).then_some(name));
+        None
     });
     unknown
         .map_or(Ok(()), |name| Err(format!("`{name}` is no constant, parameter or counter here")))

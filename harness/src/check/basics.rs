@@ -149,7 +149,8 @@ impl Basic {
     fn removed_from(&self, steps: &[Step]) -> Vec<Step> {
         let remove = |step: &Step| match step {
             Step::Call(call) => (!(self.is_needed_by)(call.op)).then(|| step.clone()),
-            Step::Loop(head, body) => Some(Step::Loop(head.clone(), self.removed_from(body))),
+            Step::Statement(_) => Some(step.clone()),
+            Step::Block(head, body) => Some(Step::Block(head.clone(), self.removed_from(body))),
         };
         steps.iter().filter_map(remove).collect()
     }

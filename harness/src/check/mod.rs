@@ -9,7 +9,7 @@ use crate::diagnose::{self, CaseReport};
 use crate::oracle::{Breach, Check, Choice, Options};
 use crate::skip::{Obstacle, Skip};
 use crate::supervisor::{Selection, Session};
-use crate::worker::protocol::{Fault, Job, Mishap, Report, Source};
+use crate::worker::protocol::{Fault, Job, Mishap, Report, Workload};
 use anyhow::{Result, anyhow};
 use basics::Basics;
 use hangs::Hangs;
@@ -17,12 +17,13 @@ use sbconform_cases::{Api, Clause};
 use sbconform_reports::{Kind, Note, Run, Status};
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// One cause is shrunk for twice the time that the cases took, which follows the target's speed,
 /// within these bounds.
-const SHRINK_TIME: (Duration, Duration) = (Duration::from_millis(1500), Duration::from_secs(4));
+const SHRINK_TIME: Range<Duration> = Duration::from_millis(1500)..Duration::from_secs(4);
 
 /// Runs the chosen built-in cases.
 pub fn built_in(session: &Session, selection: &Selection) -> Result<Run> {
@@ -42,7 +43,7 @@ pub fn run(
     let (runner, mut reports) = (Runner { session, hangs: Hangs::default() }, Vec::new());
     let checked = runner.run_all(&chosen, progress, &mut reports);
     let done = reports.len();
-    let shrink_time = (2 * session.elapsed()).clamp(SHRINK_TIME.0, SHRINK_TIME.1);
+    let shrink_time = (2 * session.elapsed()).clamp(SHRINK_TIME.start, SHRINK_TIME.end);
     let mut run = session.empty_run(kind, selection);
     if selection.shard.is_some() {
         run.case_set =
@@ -82,7 +83,7 @@ fn add_deaths(trials: impl IntoIterator<Item = CaseReport>, reports: &mut Vec<Ca
 
 fn mishaps(session: &Session) -> impl Iterator<Item = CaseReport> {
     session.survey.mishaps.iter().map(|Mishap { case, fault }| {
-        let job = session.job(session.profile(case.apis[0]), Source::Case(case.clone()), 0..1);
+        let job = session.job(session.profile(case.apis[0]), Workload::Case(case.clone()), 0..1);
         CaseReport::new(case.clone(), job, Report::of_fault(fault.clone()))
     })
 }
@@ -136,8 +137,11 @@ impl Runner<'_> {
             false => Rows::new(case, profile).map(|rows| rows.count()),
         };
         let started = Instant::now();
-        let mut job =
-            self.session.job(profile, Source::Case(case.clone()), 0..*rows.as_ref().unwrap_or(&0));
+        let mut job = self.session.job(
+            profile,
+            Workload::Case(case.clone()),
+            0..*rows.as_ref().unwrap_or(&0),
+        );
         job.options.skip_slowing_cycles = hasty;
         let report = match rows {
             Ok(_) => self.run_rows(&job)?,
@@ -218,7 +222,7 @@ pub fn first_trials(session: &Session) -> Result<Vec<CaseReport>> {
     for profile in session.profiles() {
         let case = basics::plain_allocation(profile.api)?;
         let rows = Rows::new(&case, profile).map_or(0, |rows| rows.count());
-        let mut job = session.job(profile, Source::Case(case.clone()), 0..rows);
+        let mut job = session.job(profile, Workload::Case(case.clone()), 0..rows);
         // A hang is a finding, which the campaign waits for.
         job.timeout = job.timeout.min(10 * diagnose::SHORT_TIMEOUT);
         let report = session.run(&job)?;

@@ -2,7 +2,7 @@
 
 use crate::case::{self, Case};
 use crate::supervisor::Session;
-use crate::worker::protocol::Source;
+use crate::worker::protocol::Workload;
 use crate::{fuzz, yaml};
 use anyhow::{Result, ensure};
 use sbconform_cases::{Api, Clause};
@@ -76,7 +76,7 @@ impl Input {
                 );
                 let profile = &session.profiles()[index];
                 let faults = session
-                    .run(&session.job(profile, Source::Program(steps.clone()), 0..1))?
+                    .run(&session.job(profile, Workload::Program(steps.clone()), 0..1))?
                     .faults;
                 let clauses = faults.iter().map(|fault| fault.breach.signature.clause);
                 let clause = clauses

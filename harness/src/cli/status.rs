@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 
 const REDRAW: Duration = Duration::from_millis(250);
 /// Plain lines come after 5 s, then ever more rarely, so that a night's log stays short.
-const PLAIN_LINES: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(60));
+const FIRST_PLAIN_LINE: Duration = Duration::from_secs(5);
+const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 fn bar(template: &str) -> ProgressBar {
     ProgressBar::new(1).with_style(
@@ -47,13 +48,13 @@ pub fn with_line<T>(time: Duration, work: impl FnOnce(&(dyn Fn(Progress) + Sync)
         if !line.is_hidden() {
             line.set_message(text);
         } else if elapsed >= *due {
-            *due += (*due).min(PLAIN_LINES.1);
+            *due += (*due).min(LONGEST_SILENCE);
             let _ = writeln!(io::stderr(), "{text}");
         }
     };
     let result = thread::scope(|scope| {
         scope.spawn(move || {
-            let mut due = PLAIN_LINES.0;
+            let mut due = FIRST_PLAIN_LINE;
             while ended.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
                 show(&mut due);
             }

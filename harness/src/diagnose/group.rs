@@ -206,33 +206,38 @@ fn join<'a>(
     Ok(())
 }
 
+/// Whether the fault behind the shrunk `cause` accounts for `other`, where that needs no trial.
+fn explains_at_sight(cause: &Evidence, other: &Evidence) -> Option<bool> {
+    if same_place(&cause.breach, &other.breach) || same_result(&cause.breach, &other.breach) {
+        return Some(true);
+    }
+    // No call can be left out of a scenario, so there it must do that the complaint is the same.
+    if has_scenario(&other.steps) && same_complaint(&cause.breach, &other.breach) {
+        return Some(true);
+    }
+    let [ours, theirs] = [cause, other].map(|it| it.breach.signature.clause);
+    if is_race(ours) {
+        // A child that hangs after a fork lacks a fork handler, which no lock mends.
+        return Some(is_race(theirs) && (ours == theirs || !other.slow));
+    }
+    // A tight loop that passes on one thread is a race, whatever else is wrong. A long life
+    // would take too long to try again.
+    let lives_long =
+        other.slow && program::has_call(&other.steps, &|it| it.op == program::Op::Level);
+    let can_cause = Symptom::of(&cause.breach).can_cause(Symptom::of(&other.breach));
+    (lives_long || !can_cause || (is_race(theirs) && churns(&other.steps))).then_some(false)
+}
+
 /// Whether the fault behind the shrunk `cause` accounts for `other`. Each comes with its trials.
 fn explains(
     profile: &Profile,
     (cause, cause_trials): (&Evidence, &Trials),
     (other, trials): (&Evidence, &Trials),
 ) -> Result<bool> {
-    if same_place(&cause.breach, &other.breach) || same_result(&cause.breach, &other.breach) {
-        return Ok(true);
-    }
-    // No call can be left out of a scenario, so there it must do that the complaint is the same.
-    if has_scenario(&other.steps) && same_complaint(&cause.breach, &other.breach) {
-        return Ok(true);
-    }
-    let races = [cause, other].map(|it| is_race(it.breach.signature.clause));
-    if races[0] {
-        // A child that hangs after a fork lacks a fork handler, which no lock mends.
-        return Ok(races[1]
-            && (cause.breach.signature.clause == other.breach.signature.clause || !other.slow));
+    if let Some(answer) = explains_at_sight(cause, other) {
+        return Ok(answer);
     }
     let (ours, theirs) = (Symptom::of(&cause.breach), Symptom::of(&other.breach));
-    // A tight loop that passes on one thread is a race, whatever else is wrong. A long life
-    // would take too long to try again.
-    let lives_long =
-        other.slow && program::calls(&other.steps).iter().any(|call| call.op == program::Op::Level);
-    if lives_long || !ours.can_cause(theirs) || (races[1] && churns(&other.steps)) {
-        return Ok(false);
-    }
     if !trigger::is_met(cause, cause_trials, &other.breach)? {
         return Ok(false);
     }
@@ -272,4 +277,68 @@ fn explains(
         }
     }
     Ok(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::oracle::Signature;
+    use crate::sys::frames::Frame;
+    use sbconform_cases::Clause::{self, *};
+
+    /// A fault at one call, which crashed at an offset of the port if there is one.
+    fn fault(line: &str, clause: Clause, check: Check, crashed_at: Option<u64>) -> Evidence {
+        let call: program::Call = line.parse().unwrap();
+        let status = if crashed_at.is_some() { Status::Crash } else { Status::Fail };
+        let frame = |offset| Frame { file: "libport.so".into(), offset, symbol: String::new() };
+        let breach = Breach {
+            signature: Signature { clause, status, op: call.op },
+            check,
+            expected: String::new(),
+            actual: String::new(),
+            site: 0,
+            rounds: Vec::new(),
+            calls: Vec::new(),
+            frames: crashed_at.map(frame).into_iter().collect(),
+        };
+        Evidence { steps: vec![call.into()], breach, output: String::new(), slow: false }
+    }
+
+    #[test]
+    fn crashes_at_one_instruction_are_one_fault_and_others_need_a_trial() {
+        let crash = |line, offset| fault(line, AllocSucceeds, Check::Survives, Some(offset));
+        assert_eq!(
+            explains_at_sight(&crash("alloc(1)", 64), &crash("calloc(9, 9)", 64)),
+            Some(true)
+        );
+        assert_eq!(explains_at_sight(&crash("alloc(1)", 64), &crash("alloc(1)", 68)), None);
+    }
+
+    #[test]
+    fn one_abort_for_every_refusal_does_not_make_them_one_fault() {
+        let abort = |line| fault(line, AllocSucceeds, Check::Served, Some(64));
+        assert_eq!(explains_at_sight(&abort("alloc(1)"), &abort("aligned(64, 1)")), None);
+    }
+
+    #[test]
+    fn sharing_a_function_is_no_evidence() {
+        let misaligned = fault("aligned(64, 1)", BlockAligned, Check::Aligned, None);
+        let overlapping = fault("aligned(64, 1)", BlockDisjoint, Check::ReadsBack, None);
+        assert_eq!(explains_at_sight(&misaligned, &overlapping), Some(false));
+        assert_eq!(explains_at_sight(&overlapping, &misaligned), Some(false));
+        assert_eq!(explains_at_sight(&overlapping, &overlapping), None);
+    }
+
+    #[test]
+    fn a_race_explains_other_races_but_no_hang_after_a_fork_and_nothing_on_one_thread() {
+        let race = fault("churn alloc(1)", ThreadsSafe, Check::Undisturbed, None);
+        let fork = fault("fork alloc(1)", ThreadsFork, Check::Undisturbed, None);
+        let plain = fault("alloc(1)", BlockDisjoint, Check::ReadsBack, None);
+        assert_eq!(explains_at_sight(&race, &fork), Some(true));
+        assert_eq!(explains_at_sight(&race, &Evidence { slow: true, ..fork }), Some(false));
+        assert_eq!(
+            [explains_at_sight(&race, &plain), explains_at_sight(&plain, &race)],
+            [Some(false); 2]
+        );
+    }
 }

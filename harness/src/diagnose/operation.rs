@@ -1,8 +1,8 @@
 //! The operation at fault in a shrunk program, and other programs without it.
 
 use crate::api::mman::Misuse;
-use crate::api::{Context, Family, Op, Profile};
-use crate::program::{self, Call, Expect, Expr, Handle, Loop, Name, Operator, Step};
+use crate::api::{Family, Op, Profile, Receiver};
+use crate::program::{self, Call, Expect, Expr, Handle, Head, Name, Operator, Step};
 use std::collections::HashMap;
 
 /// The largest page that a processor has.
@@ -40,10 +40,10 @@ impl Operation {
         let is_special = |handle: &Option<Handle>| handle.as_ref().is_some_and(Handle::is_special);
         let in_round = |round: u64| {
             let mut size = call.size()?;
-            size.visit_variables(&mut |_, expr| *expr = round.into());
+            size.substitute(&mut |_| Some(round.into()));
             // A product may overflow even here.
             let is_product = matches!(size, Expr::Binary(Operator::Multiply, _));
-            Some(size.evaluate(profile, &[]).unwrap_or(if is_product { -1 } else { 1 }))
+            Some(size.evaluate(profile).unwrap_or(if is_product { -1 } else { 1 }))
         };
         // A loop's second round stands for all of them, unless its first asks for no bytes.
         let size = in_round(0).filter(|size| *size == 0).or_else(|| in_round(1));
@@ -54,8 +54,8 @@ impl Operation {
                 .min(profile.heap_size.unwrap_or(u64::MAX)),
         );
         let alignment = call.args.first().filter(|_| call.op.aligns() && call.op != Op::Valloc);
-        let is_outlandish = alignment
-            .is_some_and(|it| it.evaluate(profile, &[]).is_ok_and(|it| it > LARGEST_ALIGNMENT));
+        let is_outlandish =
+            alignment.is_some_and(|it| it.evaluate(profile).is_ok_and(|it| it > LARGEST_ALIGNMENT));
         let input = match size {
             _ if is_special(&call.place) => Input::NoHeap,
             _ if call.exhausts() || call.op == Op::Capacity => Input::Exhausting,
@@ -71,11 +71,11 @@ impl Operation {
         };
         let family = call.place.as_ref().and_then(|place| Family::named(&place.name));
         let family = family.filter(|it| {
-            *it != Family::first(profile.api) && profile.rules().context != Context::Heap
+            *it != Family::first(profile.api) && profile.rules().receiver != Receiver::Heap
         });
         let op = if call.op == Op::Capacity { Op::Alloc } else { call.op.plainest() };
         let misuse = call.args.first().filter(|_| call.op == Op::Misuse);
-        let misused = misuse.and_then(|it| Misuse::numbered(it.evaluate(profile, &[]).ok()?));
+        let misused = misuse.and_then(|it| Misuse::numbered(it.evaluate(profile).ok()?));
         let family = family.map(|it| it.name).or(misused.map(|it| it.function.name()));
         Operation { input, family: family.map(program::name), op }
     }
@@ -173,14 +173,10 @@ pub fn plain_programs(profile: &Profile, steps: &[Step]) -> Vec<Vec<Step>> {
             if operation.input == Input::Failing && !keeps_failing {
                 return Vec::new();
             }
-            let alignment = if call.op == Op::Valloc {
-                profile.page.into()
-            } else {
-                call.args.first().cloned().unwrap_or(0.into())
-            };
-            let padding = less
-                .filter(|_| call.op.aligns())
-                .map(|less| Expr::binary(alignment, Operator::Subtract, less));
+            let padding = call
+                .alignment()
+                .zip(less)
+                .map(|(alignment, less)| alignment.to(Operator::Subtract, less));
             if call.op.allocates() { plain.form(call, padding) } else { vec![call.clone()] }
         })
     };
@@ -194,14 +190,13 @@ pub fn plain_programs(profile: &Profile, steps: &[Step]) -> Vec<Vec<Step>> {
 
 /// Whether a program needs threads.
 pub fn has_threads(steps: &[Step]) -> bool {
-    churns(steps)
-        || program::has_loop(steps, &|head| matches!(head, Loop::Threads(..) | Loop::Exiting(..)))
+    churns(steps) || program::has_block(steps, &Head::starts_threads)
 }
 
 /// Whether a step of a program makes many calls, which no shrinker can take apart.
 pub fn has_scenario(steps: &[Step]) -> bool {
     let is_scenario = |call: &&Call| {
-        call.mode.is_some()
+        call.scenario.is_some()
             || matches!(call.op, Op::Reserve | Op::Adjacent | Op::Capacity | Op::FailSystem)
     };
     program::calls(steps).iter().any(is_scenario)
@@ -244,9 +239,10 @@ fn rewrite(
     let mut rewritten = Vec::new();
     for step in steps {
         match step {
-            Step::Loop(head, body) => {
-                rewritten.push(Step::Loop(head.clone(), rewrite(profile, body, exhausted, change)))
+            Step::Block(head, body) => {
+                rewritten.push(Step::Block(head.clone(), rewrite(profile, body, exhausted, change)))
             }
+            Step::Statement(_) => rewritten.push(step.clone()),
             Step::Call(call) => {
                 *exhausted |= call.starts_shortage();
                 *exhausted &= !matches!(call.op, Op::Recover | Op::Release);

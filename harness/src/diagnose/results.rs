@@ -6,7 +6,7 @@ use super::{symbols, trace};
 use crate::api::Profile;
 use crate::case::{Case, Rows};
 use crate::oracle::{Breach, Check};
-use crate::reproducer;
+use crate::reproducer::{self, Confirmation};
 use crate::skip::{Obstacle, Skip};
 use crate::supervisor::Session;
 use crate::worker::protocol::{Job, Report};
@@ -17,7 +17,10 @@ use sbconform_reports::{
 };
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+/// No further reproducer is run once those before it have taken this long.
+const CONFIRMING_TIME: Duration = Duration::from_secs(2);
 
 /// What came of one case on one API.
 #[derive(Clone)]
@@ -78,21 +81,29 @@ pub fn record(
         Err(error) => (ungrouped(&incidents)?, Err(error)),
     };
     let mut drafts: Vec<Vec<Draft>> = cases.iter().map(|_| Vec::new()).collect();
+    let confirming = Instant::now();
     for (cause, group) in groups.iter().enumerate() {
         let (leader, profile) =
             (&cases[owners[group.leader]], &incidents[group.leader].job.profile);
         let shown = group.culprit.as_ref().unwrap_or(&group.evidence.breach);
+        let subject = subject(session, profile, &leader.case);
+        let source = reproducer::of_failure(subject, &group.evidence.steps, &group.evidence.breach);
+        let may_run = shrink_time.is_some() && confirming.elapsed() < CONFIRMING_TIME;
+        let hint = match shown.check {
+            Check::Exported(function) => session.survey.hints.get(&function).cloned(),
+            _ => leader.hint.or(group.hint).map(String::from),
+        };
+        let doubt = match &source {
+            Ok(source) if may_run => doubt_about(source, session, profile, &group.evidence.breach),
+            Ok(_) => None,
+            Err(reason) => Some(format!("This fault has no C program: {reason}.")),
+        };
         run.causes.push(Cause {
             api: profile.api,
             failures: Vec::new(),
             frames: symbols::locate(session, &shown.frames),
-            hint: match shown.check {
-                Check::Exported(function) => session.survey.hints.get(&function).cloned(),
-                _ => leader.hint.or(group.hint).map(String::from),
-            },
+            hint: hint.into_iter().chain(doubt).reduce(|hint, doubt| format!("{hint} {doubt}")),
         });
-        let subject = subject(session, profile, &leader.case);
-        let source = reproducer::of_failure(subject, &group.evidence.steps, &group.evidence.breach);
         for (index, leads) in
             [(group.leader, true)].into_iter().chain(group.members.iter().map(|it| (*it, false)))
         {
@@ -101,7 +112,7 @@ pub fn record(
             let (evidence, breach) =
                 own.as_ref().map_or((&group.evidence, shown), |own| (own, &own.breach));
             let failure = Failure {
-                reproducer: Some(source.clone()),
+                reproducer: source.as_ref().ok().cloned(),
                 unconfirmed: case.unconfirmed || (leads && !group.confirmed),
                 ..failure(session, run, case, incident, evidence, breach)
             };
@@ -117,6 +128,31 @@ pub fn record(
         add_result(run, case, drafts);
     }
     ended
+}
+
+/// Runs a reproducer where the port is on this machine, and says so if it does not show its fault.
+fn doubt_about(
+    source: &str,
+    session: &Session,
+    profile: &Profile,
+    breach: &Breach,
+) -> Option<String> {
+    // A hang shows only once the time is up, and a coverage build would count the program's calls.
+    let is_worth_it = breach.signature.status != Status::Timeout && !profile.writes_coverage;
+    let library = session
+        .spec
+        .library
+        .as_ref()
+        .filter(|_| session.settings.runner.is_none() && is_worth_it)?;
+    match reproducer::confirm(source, library, session.spec.max_memory) {
+        Confirmation::Shown | Confirmation::Unknown => None,
+        Confirmation::Passed => {
+            Some("Its C program was run once, and did not show the fault.".into())
+        }
+        Confirmation::Unchecked(said) => {
+            Some(format!("Its C program did not show the fault, and said \"{said}\"."))
+        }
+    }
 }
 
 /// What the reproducer of a case is written for.

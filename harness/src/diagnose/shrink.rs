@@ -1,6 +1,6 @@
 //! Shrinks a program: drops steps, unwraps loops, then simplifies calls and numbers.
 
-use crate::program::{self, Call, Expr, Loop, Name, Op, Step, with_value};
+use crate::program::{self, Call, Expr, Head, Name, Op, Step, with_value};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
@@ -40,7 +40,7 @@ impl Shrinker<'_> {
         loop {
             let before = self.best.clone();
             self.drop_steps(&[])?;
-            self.each_step(|step| matches!(step, Step::Loop(..)), Self::shrink_numbers)?;
+            self.each_step(|step| matches!(step, Step::Block(..)), Self::shrink_numbers)?;
             self.each_step(|_| true, Self::simplify)?;
             self.attempt(|steps| program::name_elements(steps))?;
             self.merge_reallocations()?;
@@ -102,7 +102,7 @@ impl Shrinker<'_> {
             for (index, step) in steps.iter().enumerate() {
                 let path = [above, &[index]].concat();
                 paths.extend(chosen(step).then(|| path.clone()));
-                if let Step::Loop(_, body) = step {
+                if let Step::Block(_, body) = step {
                     collect(body, &path, chosen, paths);
                 }
             }
@@ -216,8 +216,8 @@ impl Shrinker<'_> {
 fn list_at<'a>(steps: &'a mut Vec<Step>, path: &[usize]) -> Option<&'a mut Vec<Step>> {
     let Some((first, rest)) = path.split_first() else { return Some(steps) };
     match steps.get_mut(*first)? {
-        Step::Loop(_, body) => list_at(body, rest),
-        Step::Call(_) => None,
+        Step::Block(_, body) => list_at(body, rest),
+        Step::Call(_) | Step::Statement(_) => None,
     }
 }
 
@@ -239,7 +239,7 @@ fn numbers(step: &mut Step) -> Vec<&mut i128> {
             Expr::Binary(_, sides) => {
                 [&mut sides.0, &mut sides.1].into_iter().flat_map(within).collect()
             }
-            Expr::Constant(_) | Expr::Variable(_) => Vec::new(),
+            Expr::Leaf(_) => Vec::new(),
         }
     }
     // Another index could make two threads share a handle, and simplifies nothing.
@@ -253,21 +253,22 @@ fn numbers(step: &mut Step) -> Vec<&mut i128> {
 /// What might stand in a step's place, the simplest first.
 fn simpler_forms(step: &Step) -> Vec<Vec<Step>> {
     match step {
-        Step::Loop(head, body) => {
+        Step::Block(head, body) => {
             let Some((counter, count)) = head.counter() else { return vec![body.clone()] };
             let round = |round: i128| with_value(body, counter, round);
             let Expr::Number(count) = *count else { return vec![round(0)] };
             let last = |rounds: i128| ((count - rounds).max(0)..count).flat_map(round).collect();
             let mut forms = vec![round(0), last(1), last(2), last(MOST_UNROLLED)];
-            if !matches!(head, Loop::Repeat(..)) {
-                forms.push(vec![Step::Loop(
-                    Loop::Repeat(counter, Expr::Number(count)),
+            if !matches!(head, Head::Repeat(..)) {
+                forms.push(vec![Step::Block(
+                    Head::Repeat(counter, Expr::Number(count)),
                     body.clone(),
                 )]);
             }
             forms.dedup();
             forms
         }
+        Step::Statement(_) => Vec::new(),
         Step::Call(call) => simpler_calls(call)
             .into_iter()
             .filter(|simpler| simpler != call)
@@ -277,14 +278,18 @@ fn simpler_forms(step: &Step) -> Vec<Vec<Step>> {
 }
 
 fn simpler_calls(call: &Call) -> Vec<Call> {
-    let mut forms = vec![Call { mode: None, ..call.clone() }, Call { place: None, ..call.clone() }];
+    let mut forms =
+        vec![Call { scenario: None, ..call.clone() }, Call { place: None, ..call.clone() }];
     if let Some(size) = call.size().filter(|_| call.op.allocates()) {
         let subject = call.subject.clone().filter(|subject| !subject.is_special());
         let op = if subject.is_some() { Op::Realloc } else { Op::Alloc };
         forms.push(Call { op, subject, args: vec![size.clone()], ..call.clone() });
-        if matches!(call.op, Op::Calloc | Op::ReallocArray) && call.args[0] != 1.into() {
+        if call.op.takes_count() && call.args[0] != 1.into() {
             forms.push(Call { args: vec![1.into(), size], ..call.clone() });
         }
+    }
+    if call.op.frees() {
+        forms.push(Call { op: Op::Free, ..call.clone() });
     }
     if call.op == Op::MapNamed {
         forms.push(Call { op: Op::Map, args: call.args[..2].to_vec(), ..call.clone() });

@@ -2,6 +2,7 @@
 
 use crate::api::{Family, Function, Op};
 use crate::oracle::{Breach, Check};
+use crate::program::Sign;
 use crate::sys::frames::Frame;
 use sbconform_cases::Clause;
 use sbconform_reports::Status;
@@ -41,11 +42,13 @@ impl Symptom {
             Refused | IsNot(_) | Overfull(_) => Symptom::Damage,
             Kept => Symptom::LostBytes,
             Levels(_) => Symptom::Leak,
-            Served | Recovers(_) | ReservesWithin(_) => Symptom::Refusal,
+            Served | Required(_, Sign::Refusal) | ReservesWithin(_) => Symptom::Refusal,
             Aligned | MultipleOf(_) => Symptom::Misalignment,
-            Errno(_) => Symptom::Errno,
-            Figures(_) => Symptom::Figures,
-            Holds(_) | AsStated | File(_) | AsDefined => Symptom::Result(op_of(breach)),
+            Errno(_) | ErrnoUntouched => Symptom::Errno,
+            Figures(_) | Required(_, Sign::Figure) => Symptom::Figures,
+            Holds(_) | ConstantIsNot(..) | AsStated | File(_) | AsDefined => {
+                Symptom::Result(op_of(breach))
+            }
             Bounded(_) | Aborts | Exported(_) | NotCopied(_) | Zeroed | PageZero(..) | Stays
             | Reported(_) => Symptom::Other(breach.signature.clause),
         }

@@ -4,10 +4,10 @@
 //! then the last of its calls if the breach came in it.
 
 use super::words;
-use crate::api::{Context, Function, Profile, Type, code_name, errno_name, mman, rights};
+use crate::api::{Function, Profile, Receiver, Type, code_name, errno_name, mman, rights};
 use crate::oracle::{Breach, Check, Growth, Record};
 use crate::port::Returned;
-use crate::program::{self, Call, Op, Step};
+use crate::program::{self, Call, Step};
 use sbconform_reports::TraceLine;
 
 const ALLOCATOR: &str = "allocator";
@@ -42,19 +42,7 @@ pub fn lines(profile: &Profile, steps: &[Step], breach: &Breach) -> Vec<TraceLin
 
 /// Whether a step's calls say all that there is to say of it.
 fn is_one_call(call: &Call) -> bool {
-    use Op::*;
-    call.mode.is_none()
-        && !call.op.redirects_libc()
-        && !matches!(
-            call.op,
-            Recover
-                | FailSystem
-                | Reserve
-                | Adjacent
-                | NaturalAlignment
-                | StackBounds
-                | StackBoundsOfThread
-        )
+    call.scenario.is_none() && !call.op.is_compound()
 }
 
 /// A tight loop's calls go unrecorded, and a leak is no more in the last round than in any other.
@@ -131,7 +119,7 @@ impl Trace<'_> {
     fn argument(&self, call: &Record, kind: Type, value: u64) -> String {
         match kind {
             Type::Out if call.result.is_named() => format!("&{}", call.result),
-            Type::Pointer | Type::Context if value != 0 => self
+            Type::Pointer | Type::Receiver if value != 0 => self
                 .pointer(call, kind, value)
                 .or_else(|| self.as_written(call, kind))
                 .unwrap_or(format!("{value:#x}")),
@@ -143,10 +131,10 @@ impl Trace<'_> {
     fn as_written(&self, call: &Record, kind: Type) -> Option<String> {
         let Step::Call(step) = program::path_to(self.steps, call.site).pop()? else { return None };
         let handle = match kind {
-            Type::Context if self.profile.rules().context == Context::Allocator => {
+            Type::Receiver if self.profile.rules().receiver == Receiver::Allocator => {
                 return Some(ALLOCATOR.into());
             }
-            Type::Context => step.place.as_ref(),
+            Type::Receiver => step.place.as_ref(),
             _ => step.subject.as_ref().filter(|subject| subject.is_special()),
         };
         handle.map(ToString::to_string)
@@ -211,8 +199,8 @@ fn result(profile: &Profile, function: Function, returned: Returned) -> String {
 fn plain_value(profile: &Profile, kind: Type, value: u64) -> String {
     match kind {
         Type::Void => String::new(),
-        Type::Pointer | Type::Context | Type::Mapping if value == 0 => "NULL".into(),
-        Type::Pointer | Type::Context | Type::Mapping => format!("{value:#x}"),
+        Type::Pointer | Type::Receiver | Type::Mapping if value == 0 => "NULL".into(),
+        Type::Pointer | Type::Receiver | Type::Mapping => format!("{value:#x}"),
         Type::Out => "&out".into(),
         Type::Text => "name".into(),
         Type::Bool => (value != 0).to_string(),

@@ -9,7 +9,7 @@ use crate::case::Case;
 use crate::oracle::{Breach, Check, Options, Victim, is_race};
 use crate::program::{self, Call, Constant, Op, Step};
 use crate::supervisor::Session;
-use crate::worker::protocol::{Fault, Job, Source};
+use crate::worker::protocol::{Fault, Job, Workload};
 use anyhow::Result;
 use sbconform_cases::{Api, Clause};
 use sbconform_reports::Status;
@@ -41,7 +41,7 @@ pub struct Trials<'a> {
 impl<'a> Trials<'a> {
     /// Trials as a case on `focus` would run.
     pub fn new(session: &'a Session, api: Api, focus: Clause) -> Trials<'a> {
-        let mut job = session.job(session.profile(api), Source::Program(Vec::new()), 0..1);
+        let mut job = session.job(session.profile(api), Workload::Program(Vec::new()), 0..1);
         (job.options.skip_slowing_cycles, job.options.fill_tables) = (true, true);
         Trials { session, job, focus, lets_status_drift: true }
     }
@@ -77,7 +77,7 @@ impl<'a> Trials<'a> {
     /// Every fault that a program shows.
     pub fn faults(&self, steps: &[Step]) -> Result<Vec<Fault>> {
         let case = Case::of_program(self.job.profile.api, self.focus, steps.to_vec());
-        Ok(self.session.run(&Job { source: Source::Case(case), ..self.job.clone() })?.faults)
+        Ok(self.session.run(&Job { workload: Workload::Case(case), ..self.job.clone() })?.faults)
     }
 
     /// The evidence of a program, if it shows a fault like this one.

@@ -12,7 +12,7 @@ use crate::diagnose::CaseReport;
 use crate::generate::Style;
 use crate::supervisor::{Session, Shard};
 use crate::sys::lock;
-use crate::worker::protocol::{Job, Report, Source};
+use crate::worker::protocol::{Job, Report, Workload};
 use crate::{check, files};
 use anyhow::Result;
 use sbconform_reports::{Kind, Plot, Run};
@@ -86,13 +86,14 @@ fn run_batches(
             match Turn::of(&job.profile, batch / profiles.len() as u64) {
                 Turn::Blind => {}
                 Turn::Aimed => {
-                    job.source =
-                        guide.aim(job.profile.api, job.rows.start).map_or(job.source, Source::Aimed)
+                    job.workload = guide
+                        .aim(job.profile.api, job.rows.start)
+                        .map_or(job.workload, Workload::Aimed)
                 }
                 Turn::Flat => {
                     let first = FIRST_FLAT + job.rows.start / BATCH * FLAT_BATCH;
                     job.rows = first..first + FLAT_BATCH;
-                    job.source = Source::Generated(Style::Flat, job.profile.clone());
+                    job.workload = Workload::Generated(Style::Flat, job.profile.clone());
                 }
             }
             learn(&job, state.run(batch, &job)?)?;

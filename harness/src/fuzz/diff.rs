@@ -10,7 +10,7 @@ use crate::oracle::{Observation, Topic};
 use crate::program::{self, Op, Step};
 use crate::supervisor::Session;
 use crate::sys::lock;
-use crate::worker::protocol::{Job, Report, Source};
+use crate::worker::protocol::{Job, Report, Workload};
 use anyhow::{Result, ensure};
 use sbconform_cases::{Api, Clause};
 use sbconform_reports::{Difference, Kind, Run};
@@ -188,7 +188,7 @@ impl Comparison<'_> {
     ) -> Result<Option<Difference>> {
         let shows = |steps: &[Step]| {
             let job = Job {
-                source: Source::Program(steps.to_vec()),
+                workload: Workload::Program(steps.to_vec()),
                 rows: 0..1,
                 time_limit: None,
                 ..job.clone()

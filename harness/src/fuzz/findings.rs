@@ -8,7 +8,7 @@ use crate::diagnose::{self, CaseReport, Evidence, Trials};
 use crate::oracle::{Check, Signature, is_race};
 use crate::supervisor::Session;
 use crate::sys::lock;
-use crate::worker::protocol::{Fault, Job, Report, Source};
+use crate::worker::protocol::{Fault, Job, Report, Workload};
 use crate::{files, reproducer};
 use anyhow::Result;
 use sbconform_cases::Api;
@@ -103,7 +103,7 @@ impl<'a> Findings<'a> {
                 continue;
             };
             let (job, began) =
-                (session.job(profile, Source::Case(case.clone()), 0..1), Instant::now());
+                (session.job(profile, Workload::Case(case.clone()), 0..1), Instant::now());
             let report =
                 session.run(&Job { time_limit: Some(shrink_time.max(LONGEST_REPLAY)), ..job })?;
             let file = case.file.clone().unwrap_or_default();
@@ -305,7 +305,8 @@ impl<'a> Findings<'a> {
             &case.steps,
             &fault.breach,
         );
-        files::write(&file.with_extension("c"), &source)?;
+        // The report says why, where a finding has no C.
+        source.iter().try_for_each(|source| files::write(&file.with_extension("c"), source))?;
         files::write(file, &case.to_yaml())
     }
 
@@ -316,7 +317,7 @@ impl<'a> Findings<'a> {
         let report = |Finding { case, fault, stage }| {
             let job = self.session.job(
                 self.session.profile(case.apis[0]),
-                Source::Case(case.clone()),
+                Workload::Case(case.clone()),
                 0..1,
             );
             let report = Report::of_fault(fault);

@@ -3,11 +3,11 @@
 use super::corpus::Corpus;
 use crate::api::{MIB, Profile};
 use crate::generate::Aim;
-use crate::program::{self, Loop, Op, Step};
+use crate::program::{self, Head, Op, Step};
 use crate::supervisor::Session;
 use crate::sys::coverage::{BUCKETS, Feature};
 use crate::sys::lock;
-use crate::worker::protocol::{Job, Report, Source};
+use crate::worker::protocol::{Job, Report, Workload};
 use anyhow::Result;
 use fastrand::Rng;
 use sbconform_cases::Api;
@@ -58,13 +58,13 @@ impl Guide {
             time_limit: Some(time.min(LONGEST_START)),
             ..session.job(profile, source, 0..rows)
         };
-        let boundaries = run(&job(Source::Boundaries, 1))?.sizes;
+        let boundaries = run(&job(Workload::Boundaries, 1))?.sizes;
         lock(&self.learned).entry(profile.api).or_default().boundaries = boundaries;
         let stored = self.corpus.programs(profile.api);
         if !profile.is_instrumented || stored.is_empty() {
             return Ok(());
         }
-        let replay = job(Source::Programs(stored.clone()), stored.len() as u64);
+        let replay = job(Workload::Programs(stored.clone()), stored.len() as u64);
         let report = run(&replay)?;
         // Shorter programs came first, so one that added nothing is no longer needed.
         let learned = &mut lock(&self.learned);
@@ -156,9 +156,7 @@ impl Guide {
 /// Whether a program takes microseconds, and leaves its process fit for the next.
 fn is_quick(steps: &[Step]) -> bool {
     let is_slow = |call: &&program::Call| {
-        call.mode.is_some()
-            || call.op.redirects_libc()
-            || matches!(call.op, Op::FailSystem | Op::Fresh | Op::Capacity)
+        call.scenario.is_some() || call.op == Op::Capacity || call.op.changes_process()
     };
-    !program::has_loop(steps, &|_: &Loop| true) && !program::calls(steps).iter().any(is_slow)
+    !program::has_block(steps, &|_: &Head| true) && !program::calls(steps).iter().any(is_slow)
 }

@@ -8,7 +8,7 @@ use crate::diagnose::Evidence;
 use crate::generate;
 use crate::oracle::{MOST_ROUNDS, Pulse};
 use crate::supervisor::Session;
-use crate::worker::protocol::{Fault, Source};
+use crate::worker::protocol::{Fault, Workload};
 use anyhow::Result;
 use sbconform_cases::Clause;
 use sbconform_reports::Plot;
@@ -50,7 +50,7 @@ impl<'a> Life<'a> {
         }
         // The case names a `must` clause, so that a breach of a `should` clause does not end the life.
         let case = Case::of_program(self.profile.api, Clause::BlockDisjoint, steps);
-        let mut job = session.job(self.profile, Source::Case(case), 0..1);
+        let mut job = session.job(self.profile, Workload::Case(case), 0..1);
         job.time_limit = Some(state.time_left().unwrap_or_default());
         // Each life sleeps between rounds, so that all of them together use half a core.
         job.options.rest = 2 * session.profiles().len() as u32 - 1;

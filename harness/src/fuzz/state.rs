@@ -6,7 +6,7 @@ use crate::diagnose::{self, CaseReport};
 use crate::generate::Style;
 use crate::supervisor::{Interrupted, Selection, Session, Shard};
 use crate::sys::lock;
-use crate::worker::protocol::{Job, Report, Source};
+use crate::worker::protocol::{Job, Report, Workload};
 use anyhow::Result;
 use sbconform_reports::{Exercised, Kind, Run};
 use std::collections::BTreeSet;
@@ -94,7 +94,7 @@ impl<'a> CampaignState<'a> {
         let like = &profiles[batch as usize % profiles.len()];
         let mut job = self.session.job(
             self.session.profile(like.api),
-            Source::Generated(style, like.clone()),
+            Workload::Generated(style, like.clone()),
             first..first + size,
         );
         job.time_limit = Some(left.min(BATCH_TIME.max(2 * job.timeout)));
@@ -118,7 +118,7 @@ impl<'a> CampaignState<'a> {
         })?;
         drop(stall);
         let report = report.unwrap_or_default();
-        if !matches!(job.source, Source::Boundaries) {
+        if !matches!(job.workload, Workload::Boundaries) {
             self.count(job, &report);
         }
         self.findings.take_in(job, &report)?;

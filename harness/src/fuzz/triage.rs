@@ -3,9 +3,9 @@
 use crate::case::{Case, Stage};
 use crate::diagnose::{self, Evidence, Trials, rename_handles, rows_needed};
 use crate::oracle::{Check, Signature, is_race};
-use crate::program::{self, Call, Constant, Expr, Loop, Op, Operator, Step};
+use crate::program::{self, Call, Constant, Expr, Head, Op, Operator, Step};
 use crate::supervisor::Session;
-use crate::worker::protocol::{Fault, Job, Source};
+use crate::worker::protocol::{Fault, Job, Workload};
 use anyhow::Result;
 use sbconform_cases::{Api, Clause};
 use sbconform_reports::Status;
@@ -57,8 +57,8 @@ pub fn confirm(session: &Session, job: &Job, fault: &Fault) -> Result<Finding> {
         true => trials.hangs_again(steps, &fault.breach),
         false => trials.shows(steps, &fault.breach),
     };
-    let alone = match job.source {
-        Source::Boundaries => last_probe(fault),
+    let alone = match job.workload {
+        Workload::Boundaries => last_probe(fault),
         _ => job.joined(row..row + 1)?,
     };
     let mut again = shows(&alone)?;
@@ -80,8 +80,8 @@ pub fn confirm(session: &Session, job: &Job, fault: &Fault) -> Result<Finding> {
 /// The last calls of the search for boundaries, which has no program.
 fn last_probe(fault: &Fault) -> Vec<Step> {
     let size = diagnose::last_size(&fault.breach).unwrap_or(1);
-    vec![Step::Loop(
-        Loop::Repeat(program::name("i"), 3.into()),
+    vec![Step::Block(
+        Head::Repeat(program::name("i"), 3.into()),
         vec![Call::new(Op::Alloc, [size.into()]).into()],
     )]
 }
@@ -118,7 +118,7 @@ pub fn minimise(session: &Session, finding: &Finding, time: Duration) -> Result<
 fn repeat_last_allocation(steps: &mut Vec<Step>) {
     let allocates = |step: &mut Step| matches!(step, Step::Call(call) if call.op.allocates() && call.subject.is_none());
     if let Some(last) = steps.pop_if(allocates) {
-        steps.push(Step::Loop(Loop::Repeat(program::name("i"), 16.into()), vec![last]));
+        steps.push(Step::Block(Head::Repeat(program::name("i"), 16.into()), vec![last]));
     }
 }
 

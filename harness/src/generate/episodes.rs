@@ -2,11 +2,11 @@
 
 use super::{Action, Generator, Style, call, call_on};
 use crate::api::{Function, KIB, MIB, Rules};
-use crate::program::{Call, Constant, Expr, Handle, Loop, Mode, Op, Operator, Step, name};
+use crate::program::{Call, Constant, Expr, Handle, Head, Op, Operator, Scenario, Step, name};
 use arrayvec::ArrayVec;
 
 pub(super) fn counter(letter: &str) -> Expr {
-    Expr::Variable(name(letter))
+    Expr::from(name(letter))
 }
 
 pub(super) fn at(array: &Handle, index: Expr) -> Handle {
@@ -24,7 +24,7 @@ pub(super) fn scattered(letter: &str, stride: u64, modulus: u64) -> Expr {
 
 /// A loop that counts in `i`.
 pub(super) fn repeat(count: impl Into<Expr>, calls: Vec<Call>) -> Step {
-    Step::Loop(Loop::Repeat(name("i"), count.into()), calls.into_iter().map(Step::Call).collect())
+    Step::Block(Head::Repeat(name("i"), count.into()), calls.into_iter().map(Step::Call).collect())
 }
 
 impl<'a> Generator<'a> {
@@ -148,9 +148,9 @@ impl<'a> Generator<'a> {
         let neighbour =
             Expr::binary(Expr::binary(counter("t"), Operator::Add, 1), Operator::Remainder, count);
         let free = call_on(Op::Free, &at(&array, neighbour), []);
-        let work = Step::Loop(Loop::Repeat(name("i"), rounds.into()), body);
+        let work = Step::Block(Head::Repeat(name("i"), rounds.into()), body);
         for body in [vec![work.clone(), leave.into()], vec![free.into(), work]] {
-            self.steps.push(Step::Loop(Loop::Threads(name("t"), count.into()), body));
+            self.steps.push(Step::Block(Head::Threads(name("t"), count.into()), body));
         }
     }
 
@@ -162,9 +162,11 @@ impl<'a> Generator<'a> {
     fn churn(&mut self) {
         let (size, forks) =
             (self.size_up_to(128 * KIB), self.profile.has(Function::Malloc) && self.one_in(8));
-        let (call, mode) =
-            (self.plain_allocation(size.into(), None), self.pick([Mode::Churn, Mode::Burst]));
-        self.push(Call { mode: Some(if forks { Mode::Fork } else { mode }), ..call });
+        let (call, mode) = (
+            self.plain_allocation(size.into(), None),
+            self.pick([Scenario::Churn, Scenario::Burst]),
+        );
+        self.push(Call { scenario: Some(if forks { Scenario::Fork } else { mode }), ..call });
     }
 
     fn exhaustion(&mut self) {
@@ -176,9 +178,12 @@ impl<'a> Generator<'a> {
             self.allocation(family, place.clone(), size.into(), false)
         };
         let refills = exhaust.op == Op::Alloc && self.one_in(3);
-        let mode =
-            if refills { self.pick([Mode::Refill, Mode::RefillSpaced]) } else { Mode::Exhaust };
-        self.push(Call { mode: Some(mode), ..exhaust });
+        let mode = if refills {
+            self.pick([Scenario::Refill, Scenario::RefillSpaced])
+        } else {
+            Scenario::Exhaust
+        };
+        self.push(Call { scenario: Some(mode), ..exhaust });
         for _ in 0..self.number(0..=6) {
             let size =
                 Expr::from(self.size_up_to(self.profile.headroom() / 16) * self.pick([1, 4]));
@@ -223,6 +228,6 @@ impl<'a> Generator<'a> {
             this.delete_heap();
             this.heaps = outer_heaps;
         });
-        self.steps.push(Step::Loop(Loop::Cycle, body));
+        self.steps.push(Step::Block(Head::Cycle, body));
     }
 }

@@ -2,8 +2,8 @@
 
 use super::episodes::{at, counter};
 use super::{Action, Generator, Style, call, call_on};
-use crate::api::{Context, Function, KIB, MIB};
-use crate::program::{Call, Expr, Loop, Mode, Op, Operator, Step, name};
+use crate::api::{Function, KIB, MIB, Receiver};
+use crate::program::{Call, Expr, Head, Op, Operator, Scenario, Step, name};
 use sbconform_cases::Clause;
 
 impl<'a> Generator<'a> {
@@ -13,7 +13,7 @@ impl<'a> Generator<'a> {
         let survives = self.families.iter().all(|family| !profile.aborts(family));
         let is_roomy = survives && profile.known_size().is_none() && profile.is_roomy();
         let has_system = Clause::SystemFailure.level(profile.api).is_some();
-        let has_size = profile.known_size().is_some() || profile.rules().context == Context::Heap;
+        let has_size = profile.known_size().is_some() || profile.rules().receiver == Receiver::Heap;
         [
             (survives, (Self::second_life, 3)),
             (is_roomy && full, (Self::waves, 1)),
@@ -112,8 +112,8 @@ impl<'a> Generator<'a> {
     fn racing_first_calls(&mut self) {
         let size = self.size_below(128 * KIB);
         let work = self.apart(Some(counter("t")), |this| this.allocate_size(size));
-        let threads = Step::Loop(Loop::Threads(name("t"), self.number(2..=4).into()), work);
-        let fork = Call { mode: Some(Mode::Fork), ..call(Op::Alloc, [size]) };
+        let threads = Step::Block(Head::Threads(name("t"), self.number(2..=4).into()), work);
+        let fork = Call { scenario: Some(Scenario::Fork), ..call(Op::Alloc, [size]) };
         let fork = self.profile.has(Function::Malloc).then(|| fork.into());
         let start = [Op::Fresh, Op::SlowSetUp].map(|op| call(op, []).into());
         self.steps.splice(0..0, start.into_iter().chain([threads]).chain(fork));
@@ -171,8 +171,8 @@ impl<'a> Generator<'a> {
         let first = self.number(0..=4);
         let is_due =
             Expr::binary(Expr::binary(counter("r"), Operator::Add, 5 - first), Operator::Divide, 5);
-        let body = vec![Step::Loop(Loop::Repeat(name("i"), is_due), work)];
-        self.steps.push(Step::Loop(Loop::Exiting(name("r"), 5.into()), body));
+        let body = vec![Step::Block(Head::Repeat(name("i"), is_due), work)];
+        self.steps.push(Step::Block(Head::Exiting(name("r"), 5.into()), body));
     }
 
     /// Calls on blocks of every regime, while some of the system calls under them fail.

@@ -3,7 +3,7 @@
 use super::episodes::{at, counter, repeat, scattered};
 use super::{Generator, Style, call, call_on};
 use crate::api::{KIB, MIB, Profile};
-use crate::program::{Call, Constant, Expr, Loop, Op, Operator::*, Step, name};
+use crate::program::{Call, Constant, Expr, Head, Op, Operator::*, Step, name};
 
 /// The life that a seed gives, cut off after so many rounds. None for a port that cannot live long.
 pub fn life(profile: &Profile, seed: u64, rounds: u64) -> Option<Vec<Step>> {
@@ -15,7 +15,7 @@ pub fn life(profile: &Profile, seed: u64, rounds: u64) -> Option<Vec<Step>> {
         generator.round_of_pages()
     };
     round.push(call(Op::Level, []).into());
-    Some(vec![Step::Loop(Loop::Repeat(name("e"), rounds.into()), round)])
+    Some(vec![Step::Block(Head::Repeat(name("e"), rounds.into()), round)])
 }
 
 /// 1 in each `period`th round, and otherwise 0.
@@ -84,8 +84,8 @@ impl Generator<'_> {
             let slots = 100.min(long_lived);
             let slot = Expr::binary(Expr::binary(lane, Multiply, slots), Add, counter("i"));
             let work = repeat(slots, self.replace(slot, most(2 * slots, 2 * KIB), false));
-            let threads = Step::Loop(Loop::Threads(name("t"), 2.into()), vec![work]);
-            round.push(Step::Loop(Loop::Repeat(name("k"), once_in(16)), vec![threads]));
+            let threads = Step::Block(Head::Threads(name("t"), 2.into()), vec![work]);
+            round.push(Step::Block(Head::Repeat(name("k"), once_in(16)), vec![threads]));
         }
         Some(round)
     }

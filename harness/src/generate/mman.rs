@@ -5,7 +5,7 @@ use super::{Action, Generator, Style, call};
 use crate::api::Function::*;
 use crate::api::mman::{ADVICE, MISUSES};
 use crate::api::rights::{READ, READ_WRITE, RESERVED};
-use crate::program::{Call, Constant, Loop, Op, Step, name};
+use crate::program::{Call, Constant, Head, Op, Step, name};
 
 impl<'a> Generator<'a> {
     pub(super) fn mman_actions(&self) -> Vec<Action<'a>> {
@@ -77,8 +77,8 @@ impl<'a> Generator<'a> {
     /// Mappings that come and go, in a cycle or on threads.
     pub(super) fn page_episode(&mut self) {
         let (head, lane) = match self.style == Style::Full && self.one_in(2) {
-            true => (Loop::Cycle, None),
-            false => (Loop::Threads(name("t"), self.number(2..=6).into()), Some(counter("t"))),
+            true => (Head::Cycle, None),
+            false => (Head::Threads(name("t"), self.number(2..=6).into()), Some(counter("t"))),
         };
         let body = self.apart(lane, |this| {
             this.map();
@@ -88,6 +88,6 @@ impl<'a> Generator<'a> {
             );
             this.give_all_back();
         });
-        self.steps.push(Step::Loop(head, body));
+        self.steps.push(Step::Block(head, body));
     }
 }

@@ -56,7 +56,7 @@ fn splice(steps: &mut Vec<Step>, other: &[Step], random: &mut Rng) {
 fn resize(steps: &mut [Step], boundary: Option<u64>, random: &mut Rng) {
     let chance = (steps.len() / 4).max(2);
     for step in steps {
-        let Step::Call(call @ Call { mode: None, .. }) = step else { continue };
+        let Step::Call(call @ Call { scenario: None, .. }) = step else { continue };
         let Some(own) = call.size().filter(|_| call.op.allocates() && random.usize(..chance) == 0)
         else {
             continue;

@@ -1,11 +1,13 @@
 //! Judges Starboard's byte functions and helpers, on ranges beside inaccessible pages.
 
 use super::calls::Calls;
-use super::check::Check;
+use super::check::{Check, Claim};
 use super::outcome::Topic;
 use super::verdict::{Judged, Need, Verdict, not_applicable};
-use crate::api::Op;
-use crate::api::{Function, KIB, MIB};
+
+use crate::api::{Function, KIB, MIB, OnBytes};
+use crate::program::Operator::{AtLeast, AtMost, Both, Equal};
+use crate::program::{Expr, Seen};
 use crate::sys::lock;
 use crate::sys::pages::Guarded;
 use sbconform_cases::Clause::{self, *};
@@ -66,14 +68,15 @@ impl<'a> Bytes<'a> {
     }
 
     /// Makes a byte function's call twice: after an inaccessible page, and before one.
-    pub fn run(&self, op: Op, args: &[i128]) -> Judged {
-        let reach = if matches!(op, Op::Copy | Op::Move) { args[2].saturating_abs() } else { 0 };
+    pub fn run(&self, op: OnBytes, args: &[i128]) -> Judged {
+        let reach =
+            if matches!(op, OnBytes::Copy | OnBytes::Move) { args[2].saturating_abs() } else { 0 };
         let within = |value: i128| (0..=AREA as i128).contains(&value);
         if !(within(args[0])
             && within(args[1])
             && within(reach)
             && within(args[0] + args[1] + reach + 16))
-            || (op == Op::Copy && args[2] < 0)
+            || (op == OnBytes::Copy && args[2] < 0)
         {
             return not_applicable("byte functions take ranges of up to 1 MiB");
         }
@@ -92,20 +95,20 @@ impl<'a> Bytes<'a> {
 
     fn run_at(
         &self,
-        op: Op,
+        op: OnBytes,
         args: &[i128],
         [first, second]: &mut [Guarded; 2],
         at_end: bool,
     ) -> Judged {
         let (size, gap) = (args[0] as usize, args[1] as usize);
         let at = usize::try_from(args[2]).ok().filter(|at| *at < size);
-        let shift = if op == Op::Move { args[2].unsigned_abs() as usize } else { 0 };
+        let shift = if op == OnBytes::Move { args[2].unsigned_abs() as usize } else { 0 };
         let window = &mut Window::new(first, size + shift, gap, at_end, self.seed);
         // The second range has another alignment than the first.
-        let other_gap = if op == Op::Copy { args[2] as usize } else { gap * 3 % 17 };
+        let other_gap = if op == OnBytes::Copy { args[2] as usize } else { gap * 3 % 17 };
         let other = |area| Window::new(area, size, other_gap, at_end, !self.seed);
         match op {
-            Op::Copy => {
+            OnBytes::Copy => {
                 let source = &mut other(second);
                 let (to, from) = (window.stage(), source.stage());
                 window.bytes().copy_from_slice(source.bytes());
@@ -118,14 +121,14 @@ impl<'a> Bytes<'a> {
                 )?;
                 self.check_window(source, BytesBounds, 0..0);
             }
-            Op::Move => {
+            OnBytes::Move => {
                 let (to, from) = if args[2] < 0 { (0, shift) } else { (shift, 0) };
                 let start = window.stage();
                 window.bytes().copy_within(from..from + size, to);
                 let args = [start + to as u64, start + from as u64, size as u64];
                 self.write_bytes(BytesMove, Function::SbMove, args, window, to..to + size)?;
             }
-            Op::Set => {
+            OnBytes::Set => {
                 let to = window.stage();
                 window.bytes().fill(args[2] as u8);
                 self.write_bytes(
@@ -136,11 +139,11 @@ impl<'a> Bytes<'a> {
                     0..size,
                 )?;
             }
-            Op::Compare => {
+            OnBytes::Compare => {
                 self.compare(window, &mut other(second), at, [args[3] as u8, args[4] as u8])?
             }
-            Op::Find => self.find(window, at, args[3] as i32)?,
-            _ => self.is_zero(window, at)?,
+            OnBytes::Find => self.find(window, at, args[3] as i32)?,
+            OnBytes::IsZero => self.is_zero(window, at)?,
         }
         Ok(())
     }
@@ -220,9 +223,10 @@ impl<'a> Bytes<'a> {
             };
             Check::AsLibc.failed(expected, format!("it returned {result}"))
         });
-        self.verdict.verify(BytesCompareUnit, (-1..=1).contains(&result), || {
-            Check::Holds("result >= -1 && result <= 1".into())
-                .failed("-1, 0 or 1", format!("it returned {result}"))
+        let is_unit = Expr::binary(Seen::Result, AtLeast, Expr::Number(-1))
+            .to(Both, Expr::binary(Seen::Result, AtMost, 1));
+        self.verdict.verify_claim(BytesCompareUnit, Claim::new(is_unit, |_| result.into()), || {
+            ("-1, 0 or 1".into(), format!("it returned {result}"))
         });
         self.verdict.observe(Topic::CompareValue, || format!("gives {result}"));
         [left, right].into_iter().for_each(|window| self.check_window(window, BytesBounds, 0..0));
@@ -297,9 +301,9 @@ impl<'a> Bytes<'a> {
                 (value != 0).to_string()
             }
         };
-        self.verdict.verify(HelpersResults, result == expected, || {
-            Check::Holds(format!("result == {}", expected.cast_signed()))
-                .failed(show(expected), format!("it returned {}", show(result)))
+        let claim = Claim::result(result.cast_signed(), Equal, expected.cast_signed().into());
+        self.verdict.verify_claim(HelpersResults, claim, || {
+            (show(expected), format!("it returned {}", show(result)))
         });
         Ok(result.into())
     }

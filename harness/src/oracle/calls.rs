@@ -1,7 +1,7 @@
 //! The way to the port: each call and each use of its memory goes through the journal.
 
 use super::check::{Check, Victim};
-use super::journal::{Journal, Phase};
+use super::journal::{Journal, Phase, Position};
 use super::outcome::Ending;
 use super::verdict::{Judged, Need, Verdict, declined, not_applicable};
 use crate::api::{Function, MIB, Profile};
@@ -19,11 +19,12 @@ use std::sync::{Arc, OnceLock};
 const PLAIN: [Clause; 6] =
     [AllocSucceeds, BlockUsable, FreeReuse, LibheapFree, ReallocKeepsContents, LibheapCreate];
 
-/// A reproducer really waits, so a step takes no more seconds than this.
+/// The most seconds of one step. Ports purge what is idle well within this time.
 const LONGEST_WAIT: i128 = 60;
 
-/// One call may map so many times its request, and so many bytes more: far above any growth step.
-const BOUND: (u64, u64) = (16, 2048 * MIB);
+/// One call may map so many times its request, and `SPARE_BYTES` more: far above any growth step.
+const MOST_TIMES_THE_REQUEST: u64 = 16;
+const SPARE_BYTES: u64 = 2048 * MIB;
 
 /// A byte that no call may change.
 struct Watched {
@@ -131,7 +132,8 @@ impl<'a> Calls<'a> {
             return not_applicable("page functions may fail as their system calls do");
         }
         let call = || threads::pausable(|| self.port.call(function, args));
-        let make = || if exposed { injection::expose(call) } else { call() };
+        let make =
+            || if exposed { injection::expose(Position::current().thread, call) } else { call() };
         let returned = self.during(phase, clause, || self.journal.record(function, args, make));
         self.watched.get().map_or(Ok(()), |watched| self.check_watched(watched))?;
         Ok(returned)
@@ -146,7 +148,7 @@ impl<'a> Calls<'a> {
                 call()
             };
         }
-        let allowance = asked.saturating_mul(BOUND.0).saturating_add(BOUND.1);
+        let allowance = asked.saturating_mul(MOST_TIMES_THE_REQUEST).saturating_add(SPARE_BYTES);
         let can_show = allowance < self.profile.impossible() && !self.threaded();
         if !can_show || !self.journal.is_set_up() {
             return call();
@@ -157,8 +159,8 @@ impl<'a> Calls<'a> {
 
     /// Lets so many seconds seem to pass.
     pub fn wait(&self, seconds: i128) -> Judged {
-        if !(0..=LONGEST_WAIT).contains(&seconds) || self.threaded() {
-            return not_applicable("wait takes up to a minute, and one thread");
+        if !(0..=LONGEST_WAIT).contains(&seconds) {
+            return not_applicable("wait takes up to a minute");
         }
         if !self.profile.reads_clock() {
             return Ok(());
@@ -179,17 +181,12 @@ impl<'a> Calls<'a> {
 
     /// Delays the port's next calls of the functions with which it sets itself up.
     pub fn slow_set_up(&self) -> Judged {
-        if self.threaded() {
-            return not_applicable("slow_set_up is not for threads");
-        }
         Need::Memory.met(self.redirect(Purpose::SetUp))
     }
 
     /// Has the port's mappings follow each other upward.
     pub fn map_upward(&self, period: i128) -> Judged {
-        if self.threaded() {
-            return not_applicable("map_upward is not for threads");
-        } else if !self.profile.maps_through_libc() {
+        if !self.profile.maps_through_libc() {
             return not_applicable("it places mappings upward, and the library imports no mmap");
         }
         Need::Memory

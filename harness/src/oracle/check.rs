@@ -2,6 +2,7 @@
 
 use super::handles::Key;
 use crate::api::Function;
+use crate::program::{Expr, Leaf, Operator, Seen, Sign};
 use sbconform_cases::Clause;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +15,8 @@ pub enum Check {
     Aborts,
     /// The library exports this function.
     Exported(Function),
+    /// The library's constant of this name does not have this value.
+    ConstantIsNot(String, u64),
     /// The result is what the step says after `->`.
     AsStated,
     /// The call succeeds.
@@ -46,10 +49,14 @@ pub enum Check {
     Intact(Victim),
     /// errno is one of these.
     Errno(Vec<i32>),
-    /// A C expression holds, of the call's `result` and of the other values that its step has.
-    Holds(String),
+    /// errno is as it was, if the call succeeds or is for no bytes.
+    ErrnoUntouched,
+    /// This holds of what the call showed.
+    Holds(Expr),
     /// As `Holds`, for figures that are right only at this moment of the program.
-    Figures(String),
+    Figures(Expr),
+    /// What the step's fragment requires under this clause holds.
+    Required(Clause, Sign),
     /// The page at an offset of a mapping has these rights.
     Rights {
         /// The mapping.
@@ -67,14 +74,13 @@ pub enum Check {
     PageZero(Key, u64),
     /// A mapping of a file passes this stage of its life.
     File(FileCheck),
-    /// A wrong call, or mincore, does what the contract defines for it.
+    /// A wrong call, mincore or GetStackBounds does what the contract defines for it.
     AsDefined,
     /// A byte function does what libc's does, and no more.
     AsLibc,
     /// Whether the reporter hears of the call.
     Reported(bool),
-    /// So many blocks can be had again after exhaustion.
-    Recovers(u64),
+
     /// A cycle leaks nothing.
     Levels(Growth),
     /// The call adds no more than this many bytes to the address space.
@@ -175,9 +181,35 @@ impl Check {
     ) -> Complaint {
         Complaint { check: self, expected: expected.into(), actual: actual.into() }
     }
+}
 
-    /// The call returns this number.
-    pub(super) fn gives(value: impl Into<i64>) -> Check {
-        Check::Holds(format!("result == {}", value.into()))
+/// An expression over what a call showed. The oracle evaluates it, and a reproducer prints it.
+pub struct Claim {
+    pub holds: bool,
+    pub check: Check,
+}
+
+impl Claim {
+    /// That `expr` holds, where `seen` gives the value of each observation.
+    pub fn new(expr: Expr, seen: impl Fn(Seen) -> i128) -> Claim {
+        Claim { holds: Claim::value(&expr, seen) != 0, check: Check::Holds(expr) }
+    }
+
+    /// That a call's result stands in this relation to a number.
+    pub fn result(result: impl Into<i128> + Copy, relation: Operator, number: i128) -> Claim {
+        Claim::new(Expr::binary(Seen::Result, relation, Expr::Number(number)), |_| result.into())
+    }
+
+    /// The same claim, of figures that are right only at this moment of the program.
+    pub fn at_this_moment(self) -> Claim {
+        let Check::Holds(expr) = self.check else { return self };
+        Claim { check: Check::Figures(expr), holds: self.holds }
+    }
+
+    /// The value of an expression over observations.
+    pub fn value(expr: &Expr, seen: impl Fn(Seen) -> i128) -> i128 {
+        let leaf =
+            |leaf| if let Leaf::Seen(it) = leaf { Ok(seen(it)) } else { Err("it is not observed") };
+        expr.evaluate_with(&leaf).expect("a claim is about small, observed numbers")
     }
 }

@@ -1,7 +1,8 @@
-//! Walks a program: runs its loops, and works out each call's handles and arguments.
+//! Walks a program's core steps: runs its loops, and works out each call's handles and arguments.
 
 use super::check::Check;
-use super::dispatch::{Dispatcher, Mode, Operands, Target};
+use super::conditions::Condition;
+use super::dispatch::{Dispatcher, Operand, Operands};
 use super::handles::Key;
 use super::journal::{Journal, Position, Rounds};
 use super::options::Options;
@@ -12,7 +13,10 @@ use super::shared::{Fill, Shared};
 use super::verdict::{Judged, not_applicable, unchecked};
 use crate::api::{Constant, Family, Op, Profile};
 use crate::port::Port;
-use crate::program::{self, Call, Expect, Expr, Handle, Loop, Name, Step};
+use crate::program::{
+    self, Call, Expect, Expr, Handle, Head, Leaf, Name, Requirement, Scenario, Seen, Sentence,
+    Statement, Step,
+};
 use crate::skip::Obstacle;
 use arrayvec::ArrayVec;
 use sbconform_cases::Clause;
@@ -29,10 +33,38 @@ pub struct Oracle<'a> {
 /// What the steps under a line run with.
 #[derive(Clone)]
 struct Scope<'s> {
+    /// The counters of the loops around, outermost first.
+    counters: Vec<(Name, i128)>,
+    /// What fragments have set.
     variables: Vec<(Name, i128)>,
-    mode: Mode,
+    /// What the last call gave.
+    result: i128,
+    /// The scenario that the steps belong to.
+    scenario: Option<&'s Call>,
+    fill: Fill,
+    in_cycle: bool,
     /// Whether another thread has ended the program.
     halt: &'s AtomicBool,
+}
+
+impl<'s> Scope<'s> {
+    fn new(halt: &'s AtomicBool) -> Scope<'s> {
+        let (counters, variables) = (Vec::new(), Vec::new());
+        Scope {
+            counters,
+            variables,
+            result: 0,
+            scenario: None,
+            fill: Fill::Whole,
+            in_cycle: false,
+            halt,
+        }
+    }
+
+    fn value(&self, name: Name) -> i128 {
+        let mut all = self.counters.iter().rev().chain(&self.variables);
+        all.find(|(other, _)| *other == name).map_or(0, |(_, value)| *value)
+    }
 }
 
 impl<'a> Oracle<'a> {
@@ -53,22 +85,21 @@ impl<'a> Oracle<'a> {
     /// Runs one program, and gives back whatever it leaves live. `focus` is the clause that it
     /// is written for, which it must check in order to pass.
     pub fn run(&mut self, steps: &[Step], focus: Option<Clause>) -> Outcome {
-        let (halt, mut site) = (AtomicBool::new(false), 0);
-        let mut scope = Scope { variables: Vec::new(), mode: Mode::default(), halt: &halt };
+        let (steps, halt) = (program::lower(steps, self.shared().profile), AtomicBool::new(false));
+        let (mut scope, mut site) = (Scope::new(&halt), 0);
         self.shared().verdict.of(focus, || {
             let mut ran = Ok(());
-            for (index, step) in (0..).zip(steps) {
+            for (index, step) in (0..).zip(steps.iter()) {
                 // What follows a release is a program of its own, which an earlier skip does not end.
                 let is_release = matches!(step, Step::Call(Call { op: Op::Release, .. }));
                 if is_release {
-                    scope.mode = Mode::default();
+                    scope = Scope::new(&halt);
                 }
                 if ran.is_ok() || is_release {
                     Position { step: index, site, ..Position::START }.enter();
                     if let Err(Ending::Skipped(skip)) = ran {
                         self.shared().verdict.leave_unchecked(skip);
                     }
-                    scope.variables.clear();
                     ran = self.run_step(step, site, &mut scope);
                 }
                 if matches!(ran, Err(Ending::Broken(_))) {
@@ -79,8 +110,7 @@ impl<'a> Oracle<'a> {
             if self.dispatcher.rooms.options.skip_release {
                 return ran;
             }
-            Position { step: steps.len() as u32, site: program::sites(steps), ..Position::START }
-                .enter();
+            Position { step: steps.len() as u32, site, ..Position::START }.enter();
             self.dispatcher.release().and(ran)
         })
     }
@@ -89,7 +119,7 @@ impl<'a> Oracle<'a> {
     pub fn find_boundaries(&mut self) -> Outcome {
         let mut sizes = Vec::new();
         let outcome = self.shared().verdict.of(None, || {
-            if let Some(place) = self.dispatcher.place(Target::Absent)? {
+            if let Some(place) = self.dispatcher.place(Operand::Absent)? {
                 sizes = boundaries::find(&self.dispatcher.rooms, place)?;
             }
             Ok(())
@@ -104,70 +134,148 @@ impl<'a> Oracle<'a> {
     }
 
     /// Runs the steps under the line at `site`.
-    fn run_body(&self, body: &[Step], mut site: u32, scope: &mut Scope) -> Judged {
-        site += 1;
+    fn run_body<'s>(&self, body: &'s [Step], mut site: u32, scope: &mut Scope<'s>) -> Judged {
+        let stride = u32::from(scope.scenario.is_none());
+        site += stride;
         for step in body {
             if scope.halt.load(Relaxed) {
                 break;
             }
             self.run_step(step, site, scope)?;
-            site += step.sites();
+            site += if stride == 0 { 0 } else { step.sites() };
         }
         Ok(())
     }
 
-    fn run_step(&self, step: &Step, site: u32, scope: &mut Scope) -> Judged {
+    fn run_step<'s>(&self, step: &'s Step, site: u32, scope: &mut Scope<'s>) -> Judged {
         match step {
-            Step::Call(Call { op: Op::EndsOnly, .. }) => {
-                scope.mode.fill = Fill::Ends;
+            Step::Call(call) => self.run_call(call, site, scope),
+            Step::Block(head, body) => self.run_block(head, body, site, scope),
+            Step::Statement(statement) => self.run_statement(statement, scope),
+        }
+    }
+
+    fn run_block<'s>(
+        &self,
+        head: &'s Head,
+        body: &'s [Step],
+        site: u32,
+        scope: &mut Scope<'s>,
+    ) -> Judged {
+        match head {
+            Head::If(value) if self.evaluate(value, scope)? == 0 => Ok(()),
+            Head::If(_) => self.run_body(body, site, scope),
+            Head::While(value) => {
+                while self.evaluate(value, scope)? != 0 {
+                    self.run_body(body, site, scope)?;
+                }
                 Ok(())
             }
-            Step::Call(call) => self.run_call(call, site, scope),
-            Step::Loop(Loop::Cycle, body) => self.run_cycle(body, site, scope),
-            Step::Loop(
-                head @ (Loop::Threads(counter, count) | Loop::Exiting(counter, count)),
-                body,
-            ) => {
-                self.make_family_heaps(body, scope)?;
-                let run =
-                    if let Loop::Threads(..) = head { threads::run } else { threads::run_exiting };
-                run(&self.dispatcher.rooms, self.evaluate(count, scope)?, &|index, halt| {
-                    let variables =
-                        [scope.variables.as_slice(), &[(*counter, index.into())]].concat();
-                    self.run_body(body, site, &mut Scope { variables, mode: scope.mode, halt })
-                })
-            }
-            Step::Loop(Loop::Repeat(counter, count), body) => {
+            Head::Repeat(counter, count) => {
                 let count @ ..=MOST_ROUNDS = self.evaluate(count, scope)? else {
                     return not_applicable("a repeat has too many rounds");
                 };
                 let halt = scope.halt;
                 (0..count).take_while(|_| !halt.load(Relaxed)).try_for_each(|round| {
                     self.shared().calls.journal.make_progress();
-                    scope.variables.push((*counter, round));
-                    self.run_body(body, site, scope).inspect(|()| _ = scope.variables.pop())
+                    scope.counters.push((*counter, round));
+                    self.run_body(body, site, scope).inspect(|()| _ = scope.counters.pop())
                 })
             }
+            Head::Threads(counter, count) | Head::Exiting(counter, count) => {
+                self.make_family_heaps(body, scope)?;
+                let run =
+                    if let Head::Threads(..) = head { threads::run } else { threads::run_exiting };
+                run(&self.dispatcher.rooms, self.evaluate(count, scope)?, &|index, halt| {
+                    let mut own = Scope { halt, ..scope.clone() };
+                    own.counters.push((*counter, index.into()));
+                    self.run_body(body, site, &mut own)
+                })
+            }
+            Head::Cycle => self.run_cycle(body, site, scope),
+            Head::Scenario(call) => self.run_scenario(call, body, site, scope),
         }
     }
 
     fn run_cycle(&self, body: &[Step], site: u32, scope: &Scope) -> Judged {
-        let Shared { profile, calls, ledger, .. } = self.shared();
-        if calls.threaded() || ledger.has_shortage() || scope.mode.in_cycle {
-            return not_applicable(
-                "a cycle runs neither among threads, in another, nor under exhaustion",
-            );
-        }
-        let mut scope = scope.clone();
-        let ran = cycle::run(&self.dispatcher.rooms, &mut |fill: Fill| {
-            scope.mode = Mode { fill, in_cycle: true };
+        let rooms = &self.dispatcher.rooms;
+        rooms.conditions.admit("a cycle", Condition::Cycle, scope.in_cycle)?;
+        let mut scope = Scope { in_cycle: true, ..scope.clone() };
+        let ran = cycle::run(rooms, &mut |fill: Fill| {
+            scope.fill = fill;
             self.run_body(body, site, &mut scope)
         });
-        let is_exiting = |head: &Loop| matches!(head, Loop::Exiting(..));
-        if profile.wraps_threads && program::has_loop(body, &is_exiting) {
-            return cycle::excuse_late_calls(&self.dispatcher.rooms, ran);
+        let is_exiting = |head: &Head| matches!(head, Head::Exiting(..));
+        if rooms.shared.profile.wraps_threads && program::has_block(body, &is_exiting) {
+            return cycle::excuse_late_calls(rooms, ran);
         }
         ran
+    }
+
+    fn run_scenario<'s>(
+        &self,
+        call: &'s Call,
+        body: &'s [Step],
+        site: u32,
+        scope: &mut Scope<'s>,
+    ) -> Judged {
+        self.admit(call, scope)?;
+        Position { site, ..Position::current() }
+            .doing(call.op, Key::default(), Key::default())
+            .enter();
+        // Like any call, it is left out on a handle that holds no heap.
+        if call.op.has_place()
+            && self.dispatcher.place(self.operand(call.place.as_ref(), scope)?)?.is_none()
+        {
+            return Ok(());
+        }
+        let fill = std::mem::replace(&mut scope.fill, Fill::Ends);
+        scope.scenario = Some(call);
+        self.run_body(body, site, scope)?;
+        (scope.scenario, scope.fill) = (None, fill);
+        self.check_expectation(call, scope)
+    }
+
+    fn run_statement(&self, statement: &Statement, scope: &mut Scope) -> Judged {
+        match statement {
+            Statement::Set(name, value) => {
+                let value = self.evaluate(value, scope)?;
+                match scope.variables.iter_mut().find(|(other, _)| other == name) {
+                    Some((_, old)) => *old = value,
+                    None => scope.variables.push((*name, value)),
+                }
+            }
+            Statement::Give(value) => scope.result = self.evaluate(value, scope)?,
+            Statement::Require(requirement) => self.require(requirement, scope)?,
+            Statement::Skip(skip) if self.evaluate(&skip.unless, scope)? == 0 => {
+                return Err(Ending::Skipped(skip.why.clone()));
+            }
+            Statement::Skip(_) => {}
+            Statement::Let(..) | Statement::Use(..) | Statement::Under(..) => {
+                return not_applicable("a fragment has not been expanded");
+            }
+        }
+        Ok(())
+    }
+
+    fn require(&self, requirement: &Requirement, scope: &Scope) -> Judged {
+        let Requirement { that, clause, shows, expected, actual, goes_on, in_own_cases } =
+            requirement;
+        let verdict = &self.shared().verdict;
+        if *in_own_cases && !verdict.is_for(*clause) {
+            return Ok(());
+        }
+        let fill = |words: &Sentence| {
+            words
+                .filled(|value| self.evaluate(value, scope).map(|it| it.to_string()))
+                .unwrap_or_default()
+        };
+        let complain = || Check::Required(*clause, *shows).failed(fill(expected), fill(actual));
+        match (self.evaluate(that, scope)? != 0, goes_on) {
+            (kept, false) => verdict.require(*clause, kept, complain)?,
+            (kept, true) => verdict.verify(*clause, kept, complain),
+        }
+        Ok(())
     }
 
     /// Makes the heaps of the families that threads will use, or each thread would make its own.
@@ -176,36 +284,60 @@ impl<'a> Oracle<'a> {
             |call: &&Call| call.place.as_ref().is_some_and(|it| Family::named(&it.name).is_some());
         let calls = program::calls(body).into_iter();
         calls.filter(|call| call.needs_family() || names_family(call)).try_for_each(|call| {
-            self.dispatcher.place(self.target(call.place.as_ref(), scope)?).map(drop)
+            self.dispatcher.place(self.operand(call.place.as_ref(), scope)?).map(drop)
         })
     }
 
     #[inline(always)]
     fn evaluate(&self, expr: &Expr, scope: &Scope) -> Judged<i128> {
-        expr.evaluate(self.shared().profile, &scope.variables).or_else(|reason| {
-            match expr.names(Constant::AutoExtend) && self.shared().profile.auto_extend.is_none() {
-                true => unchecked(Obstacle::UnknownAutoExtend),
-                false => not_applicable(reason),
-            }
+        expr.evaluate_with(&|leaf| match leaf {
+            Leaf::Variable(name) => Ok(scope.value(name)),
+            Leaf::Constant(constant) => self.constant(constant),
+            Leaf::Seen(Seen::Result) => Ok(scope.result),
+            Leaf::Seen(seen) => self.observe(seen, scope),
         })
     }
 
+    fn constant(&self, constant: Constant) -> Judged<i128> {
+        self.shared().profile.constant(constant).or_else(|reason| match constant {
+            Constant::AutoExtend => unchecked(Obstacle::UnknownAutoExtend),
+            _ => not_applicable(reason),
+        })
+    }
+
+    #[cold]
+    fn observe(&self, seen: Seen, scope: &Scope) -> Judged<i128> {
+        let place = scope.scenario.and_then(|call| call.place.as_ref());
+        self.dispatcher.observe(seen, self.operand(place, scope)?)
+    }
+
     #[inline(always)]
-    fn target(&self, handle: Option<&Handle>, scope: &Scope) -> Judged<Target> {
-        let Some(handle) = handle else { return Ok(Target::Absent) };
+    fn operand(&self, handle: Option<&Handle>, scope: &Scope) -> Judged<Operand> {
+        let Some(handle) = handle else { return Ok(Operand::Absent) };
         let index = handle.index.as_ref().map(|index| self.evaluate(index, scope)).transpose()?;
         const NULL: Name = program::name(Handle::NULL);
         const OUTSIDE: Name = program::name(Handle::OUTSIDE);
         const FREED: Name = program::name(Handle::FREED);
         Ok(match handle.name {
-            NULL => Target::Null,
-            OUTSIDE => Target::Outside,
-            FREED => Target::Freed,
-            _ => Target::Named(Key { name: handle.name, index: index.map(|index| index as u64) }),
+            NULL => Operand::Null,
+            OUTSIDE => Operand::Outside,
+            FREED => Operand::Freed,
+            _ => Operand::Named(Key { name: handle.name, index: index.map(|index| index as u64) }),
         })
     }
 
-    fn run_call(&self, call: &Call, site: u32, scope: &Scope) -> Judged {
+    #[inline(always)]
+    fn admit(&self, call: &Call, scope: &Scope) -> Judged {
+        let Some(condition) = Condition::of(call) else { return Ok(()) };
+        let step = call.scenario.map_or(call.op.name(), Scenario::name);
+        self.dispatcher.rooms.conditions.admit(step, condition, scope.in_cycle)
+    }
+
+    fn run_call(&self, call: &Call, site: u32, scope: &mut Scope) -> Judged {
+        self.admit(call, scope)?;
+        if call.op == Op::EndsOnly {
+            scope.fill = Fill::Ends;
+        }
         let mut args = ArrayVec::<_, 5>::new();
         for arg in &call.args {
             args.push(if let Expr::Number(number) = arg {
@@ -214,24 +346,35 @@ impl<'a> Oracle<'a> {
                 self.evaluate(arg, scope)?
             });
         }
-        let (place, subject) =
-            (self.target(call.place.as_ref(), scope)?, self.target(call.subject.as_ref(), scope)?);
-        let result = self.target(call.result.as_ref(), scope)?.key();
+        let (place, subject) = (
+            self.operand(call.place.as_ref(), scope)?,
+            self.operand(call.subject.as_ref(), scope)?,
+        );
+        let result = self.operand(call.result.as_ref(), scope)?.key();
         // A reallocated block stays under its handle.
         let result = result.or(subject.key().filter(|_| call.op.allocates())).unwrap_or_default();
-        let rounds = Rounds::new(scope.variables.iter().map(|(_, round)| *round));
+        let rounds = Rounds::new(scope.counters.iter().map(|(_, round)| *round));
         Position { site, rounds, ..Position::current() }
-            .doing(call.op, result, subject.key().unwrap_or_default())
+            .doing(scope.scenario.unwrap_or(call).op, result, subject.key().unwrap_or_default())
             .enter();
-        let operands = Operands { call, place, subject, result, args: &args, mode: scope.mode };
-        match (&call.expect, self.dispatcher.run(&operands)?) {
-            (Some(expect), Some(gave)) => self.check_expectation(call, expect, gave, scope),
-            _ => Ok(()),
-        }
+        let Scope { fill, in_cycle, .. } = *scope;
+        let gave = self.dispatcher.run(&Operands {
+            call,
+            place,
+            subject,
+            result,
+            args: &args,
+            fill,
+            in_cycle,
+        })?;
+        scope.result = gave.unwrap_or(0);
+        gave.map_or(Ok(()), |_| self.check_expectation(call, scope))
     }
 
-    fn check_expectation(&self, call: &Call, expect: &Expect, gave: i128, scope: &Scope) -> Judged {
+    fn check_expectation(&self, call: &Call, scope: &Scope) -> Judged {
+        let (Some(expect), gave) = (&call.expect, scope.result) else { return Ok(()) };
         let kept = match expect {
+            Expect::Any => return Ok(()),
             Expect::Null => gave == 0,
             Expect::Ok => gave != 0,
             Expect::Value(value) => {

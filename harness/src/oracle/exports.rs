@@ -1,11 +1,11 @@
-//! Judges which functions a library exports.
+//! Judges which functions and constants a library exports.
 
 use super::check::Check;
 use super::verdict::Verdict;
 use crate::api::{Function, Profile, WrongConstant};
 use sbconform_cases::Clause;
 
-pub fn check(profile: &Profile, verdict: &Verdict, clause: Clause, wanted: &[Function]) {
+pub fn check(verdict: &Verdict, profile: &Profile, clause: Clause, wanted: &[Function]) {
     let names = |functions: &[Function]| {
         functions.iter().map(|function| function.name()).collect::<Vec<_>>().join(", ")
     };
@@ -14,11 +14,12 @@ pub fn check(profile: &Profile, verdict: &Verdict, clause: Clause, wanted: &[Fun
         let actual = format!("it does not export {}", names(&missing));
         Check::Exported(missing[0]).failed(names(wanted), actual)
     });
-    for WrongConstant { name, value, rule } in
-        profile.wrong_constants.iter().filter(|_| clause == Clause::ExportsRequired)
-    {
-        verdict.verify(clause, false, || {
-            Check::Holds(format!("!own(\"{name}\") || *(size_t *)own(\"{name}\") != {value}u"))
+}
+
+pub fn check_constants(verdict: &Verdict, profile: &Profile) {
+    for WrongConstant { name, value, rule } in &profile.wrong_constants {
+        verdict.verify(Clause::ExportsRequired, false, || {
+            Check::ConstantIsNot(name.clone(), *value)
                 .failed(format!("{name} is {rule}"), format!("{name} is {value}"))
         });
     }

@@ -19,7 +19,7 @@ const HEAP_ROUNDING: u64 = 4 * MIB;
 const LARGEST_STEP: u64 = 64 * MIB;
 
 /// The heap or the allocator that a request goes to. None is the process as a whole.
-pub type Context = Option<usize>;
+pub type ReceiverId = Option<usize>;
 
 /// What the contract says of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +73,8 @@ impl Budget {
 /// A live heap, and its live blocks in sum.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pool {
+    /// How many things the port had handed out when it was created.
+    pub number: u64,
     /// The size that it was created with.
     pub size: u64,
     pub extends: bool,
@@ -133,20 +135,22 @@ pub struct Tally {
 }
 
 /// Where memory has been used up on purpose.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Shortage {
     /// The heap or the allocator that ran out.
-    pub context: Context,
+    pub receiver: ReceiverId,
     /// Whether the whole process is under a limit of ours.
     pub limited: bool,
 }
 
 /// Keeps a [`Shortage`] in force until it is dropped.
-pub struct ShortageGuard<'a>(Arc<Ledger<'a>>);
+pub struct ShortageGuard<'a>(Arc<Ledger<'a>>, Shortage);
 
 impl Drop for ShortageGuard<'_> {
     fn drop(&mut self) {
-        self.0.books().shortage = None;
+        let shortages = &mut self.0.books().shortages;
+        let own = shortages.iter().position(|it| *it == self.1);
+        own.into_iter().for_each(|index| _ = shortages.remove(index));
     }
 }
 
@@ -155,7 +159,7 @@ struct Books {
     process: Budget,
     pools: BTreeMap<usize, Pool>,
     tally: Tally,
-    shortage: Option<Shortage>,
+    shortages: Vec<Shortage>,
 }
 
 pub struct Ledger<'a> {
@@ -175,12 +179,12 @@ impl<'a> Ledger<'a> {
     }
 
     /// Classifies a request and charges it to its budget, or says why it must not be made.
-    pub fn demand(&self, context: Context, bytes: u64, alignment: u64) -> Judged<Demand> {
-        let Books { process, pools, shortage, .. } = &mut *self.books();
-        let limited = shortage.is_some_and(|shortage| shortage.limited);
+    pub fn demand(&self, receiver: ReceiverId, bytes: u64, alignment: u64) -> Judged<Demand> {
+        let Books { process, pools, shortages, .. } = &mut *self.books();
+        let limited = shortages.iter().any(|shortage| shortage.limited);
         // All of a declared heap's parts draw on the same memory.
-        let drained = shortage.is_some_and(|it| {
-            self.profile.heap_size.is_some() || (context.is_some() && it.context == context)
+        let drained = shortages.iter().any(|it| {
+            self.profile.heap_size.is_some() || (receiver.is_some() && it.receiver == receiver)
         });
         if limited && bytes.saturating_add(alignment) > self.profile.headroom() / 2 {
             return match bytes.saturating_add(alignment) <= Profile::FULL_HEADROOM / 2 {
@@ -188,7 +192,7 @@ impl<'a> Ledger<'a> {
                 false => not_applicable("a single request is above the memory limit"),
             };
         }
-        let fixed = context.and_then(|heap| pools.get_mut(&heap)).filter(|pool| !pool.extends);
+        let fixed = receiver.and_then(|heap| pools.get_mut(&heap)).filter(|pool| !pool.extends);
         if bytes >= self.profile.impossible()
             || fixed.as_ref().is_some_and(|it| bytes > it.most_bytes())
         {
@@ -266,7 +270,11 @@ impl<'a> Ledger<'a> {
         let budget = Budget::new(size.saturating_sub(HEAP_OVERHEAD) / 2);
         let mut books = self.books();
         books.tally.held += 1;
-        books.pools.insert(address, Pool { size, extends, budget, ..Pool::default() }).is_none()
+        let number = books.tally.served;
+        books
+            .pools
+            .insert(address, Pool { number, size, extends, budget, ..Pool::default() })
+            .is_none()
     }
 
     pub fn close_pool(&self, address: usize) {
@@ -275,24 +283,24 @@ impl<'a> Ledger<'a> {
         books.pools.remove(&address);
     }
 
-    /// The heap that a context stands for, as it is now.
-    pub fn pool(&self, context: Context) -> Option<Pool> {
-        context.and_then(|heap| self.books().pools.get(&heap).copied())
+    /// The heap that a receiver stands for, as it is now.
+    pub fn pool(&self, receiver: ReceiverId) -> Option<Pool> {
+        receiver.and_then(|heap| self.books().pools.get(&heap).copied())
     }
 
     /// The same, if it never grows.
-    pub fn fixed_pool(&self, context: Context) -> Option<Pool> {
-        self.pool(context).filter(|pool| !pool.extends)
+    pub fn fixed_pool(&self, receiver: ReceiverId) -> Option<Pool> {
+        self.pool(receiver).filter(|pool| !pool.extends)
     }
 
-    pub fn update_pool(&self, context: Context, change: impl FnOnce(&mut Pool)) {
-        context.and_then(|heap| self.books().pools.get_mut(&heap).map(change));
+    pub fn update_pool(&self, receiver: ReceiverId, change: impl FnOnce(&mut Pool)) {
+        receiver.and_then(|heap| self.books().pools.get_mut(&heap).map(change));
     }
 
     /// Takes in calls that were not counted, after which the port owes nothing more.
-    pub fn spend_budget(&self, context: Context) {
+    pub fn spend_budget(&self, receiver: ReceiverId) {
         self.books().process.charge(u64::MAX);
-        self.update_pool(context, |pool| _ = pool.budget.charge(u64::MAX));
+        self.update_pool(receiver, |pool| _ = pool.budget.charge(u64::MAX));
     }
 
     /// Forgets what has been asked of the process, because it should have cost nothing.
@@ -307,11 +315,79 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn begin_shortage(self: &Arc<Self>, shortage: Shortage) -> ShortageGuard<'a> {
-        self.books().shortage = Some(shortage);
-        ShortageGuard(self.clone())
+        self.books().shortages.push(shortage);
+        ShortageGuard(self.clone(), shortage)
     }
 
     pub fn has_shortage(&self) -> bool {
-        self.books().shortage.is_some()
+        !self.books().shortages.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::oracle::Journal;
+    use sbconform_cases::Api;
+
+    fn with_ledger(api: Api, test: impl FnOnce(Arc<Ledger>, &Profile)) {
+        let profile = Profile::plain(api, BTreeMap::new(), 512 * MIB);
+        let verdict = Arc::new(Verdict::new(&profile, Journal::new().unwrap(), false));
+        test(Arc::new(Ledger::new(&profile, verdict)), &profile);
+    }
+
+    #[test]
+    fn a_request_is_classed_by_its_size_and_alignment() {
+        with_ledger(Api::Malloc, |ledger, profile| {
+            let demand = |bytes, alignment| ledger.demand(None, bytes, alignment).unwrap();
+            assert_eq!(demand(0, 0), Demand::Zero);
+            assert_eq!(demand(Profile::MODEST_SIZE, Profile::MODEST_ALIGNMENT), Demand::Modest);
+            assert_eq!(demand(Profile::MODEST_SIZE + 1, 0), Demand::Beyond);
+            assert_eq!(demand(1, 2 * Profile::MODEST_ALIGNMENT), Demand::Beyond);
+            assert_eq!(demand(profile.impossible() - 1, 0), Demand::Beyond);
+            assert_eq!(demand(profile.impossible(), 0), Demand::Impossible);
+        });
+    }
+
+    #[test]
+    fn what_earlier_rows_have_spent_is_owed_only_by_a_fresh_process() {
+        with_ledger(Api::Malloc, |ledger, profile| {
+            let demand = || ledger.demand(None, 1000, 0).unwrap();
+            let owed =
+                std::iter::repeat_with(demand).take_while(|it| *it == Demand::Modest).count();
+            assert_eq!(owed as u64, profile.modest_total() / (1000 + BLOCK_OVERHEAD));
+            assert_eq!(demand(), Demand::Beyond);
+            ledger.begin_row();
+            assert_eq!(demand(), Demand::ModestIfFresh);
+            ledger.refund_budget();
+            assert_eq!(demand(), Demand::Modest);
+        });
+    }
+
+    #[test]
+    fn a_fixed_heap_owes_half_of_its_room_and_cannot_hold_much_more_than_its_size() {
+        with_ledger(Api::Libheap, |ledger, _| {
+            assert!(ledger.open_pool(1, 72 * KIB, false) && ledger.open_pool(2, 72 * KIB, true));
+            let demand = |heap, bytes| ledger.demand(Some(heap), bytes, 0).unwrap();
+            assert_eq!([demand(1, 31 * KIB), demand(1, KIB)], [Demand::Modest, Demand::Beyond]);
+            assert_eq!(
+                [demand(1, 5 * MIB), demand(2, 5 * MIB)],
+                [Demand::Impossible, Demand::Beyond]
+            );
+        });
+    }
+
+    #[test]
+    fn a_shortage_excuses_its_own_heap_and_a_limit_excuses_all() {
+        with_ledger(Api::Libheap, |ledger, _| {
+            let demands = || [1, 2].map(|heap| ledger.demand(Some(heap), 100, 0).unwrap());
+            let full_heap = ledger.begin_shortage(Shortage { receiver: Some(1), limited: false });
+            assert_eq!(demands(), [Demand::Exhausted, Demand::Modest]);
+            let limit = ledger.begin_shortage(Shortage { receiver: None, limited: true });
+            drop(full_heap);
+            assert_eq!(demands(), [Demand::Exhausted; 2]);
+            drop(limit);
+            assert_eq!(demands(), [Demand::Modest; 2]);
+        });
     }
 }

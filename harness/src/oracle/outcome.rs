@@ -67,6 +67,13 @@ pub enum Ending {
     Skipped(Skip),
 }
 
+/// An expression without a value makes its row one that does not apply.
+impl From<&'static str> for Ending {
+    fn from(reason: &'static str) -> Ending {
+        Ending::Skipped(Skip::NotApplicable(reason.into()))
+    }
+}
+
 impl Ending {
     /// The one that must not be lost: a breach, or else the greater skip. Of two alike, the first.
     pub fn or_worse(self, other: Ending) -> Ending {

@@ -3,6 +3,7 @@
 use super::blocks::Blocks;
 use super::bytes::Bytes;
 use super::calls::Calls;
+use super::conditions::Conditions;
 use super::heaps::Heaps;
 use super::journal::Journal;
 use super::ledger::Ledger;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 pub struct Rooms<'a> {
     pub options: Options,
     pub shared: Shared<'a>,
+    pub conditions: Conditions<'a>,
     pub blocks: Blocks<'a>,
     pub pages: Pages<'a>,
     pub heaps: Heaps<'a>,
@@ -42,6 +44,7 @@ impl<'a> Rooms<'a> {
         Rooms {
             options,
             blocks: Blocks::new(shared.clone(), &options),
+            conditions: Conditions::new(shared.clone()),
             pages: Pages::new(shared.clone()),
             heaps: Heaps::new(shared.clone()),
             bytes: Bytes::new(calls.clone(), verdict.clone(), options.seed),

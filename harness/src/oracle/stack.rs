@@ -13,10 +13,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// Frames of several pages each, so that bounds which follow the stack pointer show it.
-const FRAME: usize = 16 * KIB as usize;
-const DEPTH: u32 = 12;
+pub const FRAME: usize = 16 * KIB as usize;
+/// How many such frames are tried.
+pub const DEPTH: u32 = 12;
 /// How far an end of a created stack may be off, for a guard: the largest page size.
-const GUARD: usize = 64 * KIB as usize;
+pub const GUARD: usize = 64 * KIB as usize;
 
 pub struct Stack<'a> {
     calls: Arc<Calls<'a>>,
@@ -43,20 +44,18 @@ impl<'a> Stack<'a> {
         self.calls.call(StackBounds, Function::SbGetStackBounds, &args)?;
         let actual = || describe(low..high);
         self.verdict.require(StackBounds, low <= local && local + FRAME <= high, || {
-            Check::Holds("low <= local && local < high".into())
-                .failed(format!("a range that holds the local at {local:#x}"), actual())
+            Check::AsDefined.failed(format!("a range that holds the local at {local:#x}"), actual())
         })?;
         let word = self.calls.profile.word as usize;
         self.verdict.require(StackBounds, high.is_multiple_of(word), || {
-            Check::Holds(format!("high % {word} == 0"))
+            Check::AsDefined
                 .failed("high is one past the highest byte, and so a multiple of a word", actual())
         })?;
         if depth > 0 {
             let deeper = self.bounds(depth - 1)?;
             self.verdict.require(StackBounds, deeper == (low..high), || {
                 let actual = format!("{}; deeper down {}", actual(), describe(deeper.clone()));
-                Check::Holds("low == first_low && high == first_high".into())
-                    .failed("the same range at every depth", actual)
+                Check::AsDefined.failed("the same range at every depth", actual)
             })?;
         }
         Ok(low..high)
@@ -88,15 +87,11 @@ impl<'a> Stack<'a> {
         let kept = bounds.start.abs_diff(given.start) <= GUARD
             && (top..=given.end + GUARD).contains(&bounds.end);
         self.verdict.require(StackBounds, kept, || {
-            let condition = format!(
-                "low + {GUARD} >= given && low <= given + {GUARD} && high >= local && high <= given + {}",
-                given.len() + GUARD
-            );
             let expected = format!(
                 "about {:#x} to {:#x}, the stack that the thread was given",
                 given.start, given.end
             );
-            Check::Holds(condition).failed(expected, describe(bounds))
+            Check::AsDefined.failed(expected, describe(bounds))
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::calls::Calls;
 use super::check::Check;
-use super::verdict::{Judged, Verdict, declined, not_applicable};
+use super::verdict::{Judged, Verdict, declined};
 use crate::api::{Family, Function};
 use crate::sys::span::Span;
 use arrayvec::ArrayVec;
@@ -92,9 +92,6 @@ impl<'a> Tracker<'a> {
 
     /// Sets the reporter, or removes it.
     pub fn listen(&self, on: bool) -> Judged {
-        if self.calls.threaded() {
-            return not_applicable("SetReporter is not for threads");
-        }
         let reporter = if on { (&raw const REPORTER).expose_provenance() } else { 0 };
         let returned =
             self.calls.call(TrackerReports, Function::SbSetReporter, &[reporter as u64])?;

@@ -1,9 +1,10 @@
 //! The verdict on a program: its breaches, skips and notes, and which clause is blamed.
 
-use super::check::Complaint;
+use super::check::{Claim, Complaint};
 use super::journal::{Journal, Position};
 use super::outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, Topic};
-use crate::api::Profile;
+use crate::api::{Profile, code_name};
+use crate::program::Operator;
 use crate::skip::{Obstacle, Reason, Skip};
 use crate::sys::{limits, lock};
 use sbconform_cases::Clause::{self, *};
@@ -30,6 +31,9 @@ pub fn declined<T>(reason: impl Into<Reason>) -> Judged<T> {
 pub fn not_applicable<T>(reason: impl Into<Reason>) -> Judged<T> {
     Err(Ending::Skipped(Skip::NotApplicable(reason.into())))
 }
+
+/// What was expected, and what happened.
+type Words = (String, String);
 
 /// What the harness asks of the machine for itself.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -236,6 +240,34 @@ impl<'a> Verdict<'a> {
         if outcome.breaches.iter().all(|known| known.signature != signature) {
             outcome.breaches.push(self.breach(clause, complain()));
         }
+    }
+
+    /// [`Verdict::verify`] for a claim.
+    pub fn verify_claim(&self, clause: Clause, claim: Claim, words: impl FnOnce() -> Words) {
+        self.verify(clause, claim.holds, || {
+            let (expected, actual) = words();
+            claim.check.failed(expected, actual)
+        });
+    }
+
+    /// [`Verdict::require`] for a claim.
+    pub fn require_claim(
+        &self,
+        clause: Clause,
+        claim: Claim,
+        words: impl FnOnce() -> Words,
+    ) -> Judged {
+        self.require(clause, claim.holds, || {
+            let (expected, actual) = words();
+            claim.check.failed(expected, actual)
+        })
+    }
+
+    /// Checks that a call of libheap gave SCE_OK.
+    pub fn verify_ok(&self, clause: Clause, code: i32) {
+        self.verify_claim(clause, Claim::result(code, Operator::Equal, 0), || {
+            ("SCE_OK".into(), format!("it returned {}", code_name(code)))
+        });
     }
 
     #[cold]

@@ -249,7 +249,7 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
 fn prefix(exports: &BTreeSet<String>) -> Option<String> {
     let pair = |api| {
         let family = Family::first(api);
-        Some((family.function(Op::Alloc)?.name(), family.free(false).name()))
+        Some((family.function(Op::Alloc)?.name(), family.free(Op::Alloc).name()))
     };
     let prefixes = Api::ALL.into_iter().filter_map(pair).flat_map(|(alloc, free)| {
         let prefixes = exports.iter().filter_map(move |name| name.strip_suffix(alloc));

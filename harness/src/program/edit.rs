@@ -1,6 +1,6 @@
 //! Rewrites a program into another that makes the same calls.
 
-use super::{Call, Expect, Expr, Handle, Loop, Name, Op, Operator, Step, calls, name, visit_steps};
+use super::{Call, Expect, Expr, Handle, Head, Name, Op, Operator, Step, calls, name, visit_steps};
 use std::collections::HashSet;
 
 /// A loop's steps with a value for its counter, and the sums worked out.
@@ -8,11 +8,7 @@ pub fn with_value(body: &[Step], counter: Name, value: i128) -> Vec<Step> {
     let mut body = body.to_vec();
     visit_steps(&mut body, &mut |step| {
         for expr in step.exprs_mut() {
-            expr.visit_variables(&mut |name, expr| {
-                if name == counter {
-                    *expr = Expr::Number(value);
-                }
-            });
+            expr.substitute(&mut |name| (name == counter).then_some(Expr::Number(value)));
             expr.fold();
         }
     });
@@ -28,13 +24,13 @@ pub fn name_results(steps: &mut [Step]) {
                     call.result =
                         Some(Handle { name: fresh(call.op), index: index.cloned().map(Box::new) });
                 }
-                Step::Call(_) => {}
-                Step::Loop(head, body) => {
+                Step::Call(_) | Step::Statement(_) => {}
+                Step::Block(head, body) => {
                     let Some((counter, count)) = head.counter() else {
                         walk(body, index, fresh);
                         continue;
                     };
-                    let own = Expr::Variable(counter);
+                    let own = Expr::from(counter);
                     let scaled =
                         index.map(|it| Expr::binary(it.clone(), Operator::Multiply, count.clone()));
                     let index =
@@ -55,7 +51,7 @@ pub fn name_elements(steps: &mut [Step]) {
             [&call.place, &call.subject, &call.result].into_iter().flatten().map(|it| it.name),
         )
     };
-    let loops = steps.iter().filter(|step| matches!(step, Step::Loop(..)));
+    let loops = steps.iter().filter(|step| matches!(step, Step::Block(..)));
     let looped: HashSet<_> =
         loops.flat_map(|it| calls(std::slice::from_ref(it))).flat_map(names).collect();
     let (mut fresh, mut current) = (fresh_names(steps), Vec::<(Handle, Handle)>::new());
@@ -102,7 +98,10 @@ fn fresh_names(steps: &[Step]) -> impl FnMut(Op) -> Name + use<> {
 /// Whether a call gives something that no handle held before.
 fn gives_new_handle(call: &Call) -> bool {
     let resizes = call.subject.as_ref().is_some_and(|subject| !subject.is_special());
-    call.op.gives_handle() && call.mode.is_none() && !resizes && call.expect != Some(Expect::Null)
+    call.op.gives_handle()
+        && call.scenario.is_none()
+        && !resizes
+        && call.expect != Some(Expect::Null)
 }
 
 /// The program with steps of its own in the place of each `release()`, and of the one at its end.
@@ -114,10 +113,13 @@ pub fn spell_out_releases(steps: &[Step]) -> Vec<Step> {
 /// The steps that give back what the handles of `steps` may still hold.
 pub fn release_of(steps: &[Step]) -> Vec<Step> {
     let last = |wanted: &dyn Fn(&Call) -> bool| calls(steps).into_iter().rposition(wanted);
-    let exhausted = last(&Call::starts_shortage) > last(&|it| it.op == Op::Recover);
+
     let tracking = last(&|it| it.op == Op::Track) > last(&|it| it.op == Op::Untrack);
-    let mut release: Vec<Step> =
-        exhausted.then(|| Call::new(Op::Recover, []).into()).into_iter().collect();
+    let still_open = |open: usize, call: &&Call| {
+        (open + usize::from(call.starts_shortage())).saturating_sub((call.op == Op::Recover).into())
+    };
+    let mut release =
+        vec![Step::from(Call::new(Op::Recover, [])); calls(steps).iter().fold(0, still_open)];
     for undo in [Op::Free, Op::Unmap, Op::DeleteHeap] {
         for step in undoing(steps, undo) {
             if !release.contains(&step) {
@@ -140,12 +142,14 @@ fn undoing(steps: &[Step], undo: Op) -> Vec<Step> {
             });
             call.into_iter().map(Step::Call).collect()
         }
-        Step::Loop(head, body) => {
+        Step::Statement(_) => Vec::new(),
+        Step::Block(Head::If(_), body) => undoing(body, undo),
+        Step::Block(head, body) => {
             let Some((counter, count)) = head.counter() else { return Vec::new() };
             let body = undoing(body, undo);
             let counts = with_value(&body, counter, 0) != with_value(&body, counter, 1);
             if counts {
-                vec![Step::Loop(Loop::Repeat(counter, count.clone()), body)]
+                vec![Step::Block(Head::Repeat(counter, count.clone()), body)]
             } else {
                 with_value(&body, counter, 0)
             }
@@ -159,7 +163,8 @@ pub fn without_orphans(mut steps: Vec<Step>) -> Vec<Step> {
     fn retain(steps: &mut Vec<Step>, known: &dyn Fn(&Handle) -> bool) {
         steps.retain_mut(|step| match step {
             Step::Call(call) => call.place.iter().chain(&call.subject).all(known),
-            Step::Loop(_, body) => {
+            Step::Statement(_) => true,
+            Step::Block(_, body) => {
                 retain(body, known);
                 !body.is_empty()
             }

@@ -1,85 +1,72 @@
-//! Integer expressions. They are worked out in 128 bits, so no size is ever truncated.
+//! Integer expressions. They are worked out in 128 bits, so no size is ever truncated. A truth is 1 or 0.
 
 use super::Name;
 use crate::api::{Constant, Profile};
+use serde::{Deserialize, Serialize};
 use std::fmt;
-
-pub(super) const CONSTANTS: [(&str, Constant); 17] = [
-    ("PAGE", Constant::Page),
-    ("WORD", Constant::Word),
-    ("SIZE_MAX", Constant::SizeMax),
-    ("INT64_MAX", Constant::Int64Max),
-    ("LARGEST", Constant::Largest),
-    ("HEAP_SIZE", Constant::HeapSize),
-    ("AUTO_EXTEND", Constant::AutoExtend),
-    ("Reserved", Constant::Reserved),
-    ("Read", Constant::Read),
-    ("Write", Constant::Write),
-    ("ReadWrite", Constant::ReadWrite),
-    ("Exec", Constant::Exec),
-    ("Private", Constant::Private),
-    ("Shared", Constant::Shared),
-    ("DontNeed", Constant::DontNeed),
-    ("true", Constant::True),
-    ("false", Constant::False),
-];
 
 pub(super) const UNITS: [(&str, i128); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
 
-/// A binary operator, with C's meaning and precedence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    /// `|`
-    Or,
-    /// `<<`
-    Shift,
-    /// `+`
-    Add,
-    /// `-`
-    Subtract,
-    /// `*`
-    Multiply,
-    /// `/`
-    Divide,
-    /// `%`
-    Remainder,
+macro_rules! operators {
+    ($($operator:ident $symbol:literal $precedence:expr;)*) => {
+        /// An operator with C's meaning and precedence, or a function of two numbers.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum Operator { $(#[doc = concat!("`", $symbol, "`")] $operator,)* }
+
+        impl Operator {
+            /// Every one, each before any whose symbol its own begins with.
+            pub(super) const ALL: &[Operator] = &[$(Operator::$operator,)*];
+
+            /// How it is written.
+            pub fn symbol(self) -> &'static str {
+                match self { $(Operator::$operator => $symbol,)* }
+            }
+
+            /// How tightly it binds. None for a function.
+            pub fn precedence(self) -> Option<u8> {
+                match self { $(Operator::$operator => $precedence,)* }
+            }
+        }
+    };
+}
+
+operators! {
+    Either "||" Some(1);
+    Both "&&" Some(2);
+    Or "|" Some(3);
+    Equal "==" Some(4);
+    Unequal "!=" Some(4);
+    Shift "<<" Some(6);
+    AtMost "<=" Some(5);
+    AtLeast ">=" Some(5);
+    Below "<" Some(5);
+    Above ">" Some(5);
+    Add "+" Some(7);
+    Subtract "-" Some(7);
+    Multiply "*" Some(8);
+    Divide "/" Some(8);
+    Remainder "%" Some(8);
+    Min "min" None;
+    Max "max" None;
+    Random "random" None;
 }
 
 impl Operator {
-    pub(super) const ALL: [Operator; 7] = [
-        Self::Or,
-        Self::Shift,
-        Self::Add,
-        Self::Subtract,
-        Self::Multiply,
-        Self::Divide,
-        Self::Remainder,
-    ];
+    /// The odd number by which `random` scatters its key. A reproducer uses the same.
+    pub const SCATTER: u64 = 0x9E37_79B9_7F4A_7C15;
 
-    /// How it is written.
-    pub fn symbol(self) -> &'static str {
-        ["|", "<<", "+", "-", "*", "/", "%"][self as usize]
-    }
-
-    pub(super) fn precedence(self) -> u8 {
-        [1, 2, 3, 3, 4, 4, 4][self as usize]
-    }
-
-    /// The one function that recurses, so that a number or a variable costs no call.
-    #[inline(never)]
-    fn evaluate(
-        self,
-        (left, right): &(Expr, Expr),
-        profile: &Profile,
-        variables: &[(Name, i128)],
-    ) -> Result<i128, &'static str> {
-        self.apply(left.evaluate(profile, variables)?, right.evaluate(profile, variables)?)
-            .ok_or("an expression overflows or divides by zero")
-    }
-
-    fn apply(self, left: i128, right: i128) -> Option<i128> {
+    /// Its result, unless that overflows or is undefined.
+    pub fn apply(self, left: i128, right: i128) -> Option<i128> {
         match self {
+            Self::Either => Some((left != 0 || right != 0).into()),
+            Self::Both => Some((left != 0 && right != 0).into()),
             Self::Or => Some(left | right),
+            Self::Equal => Some((left == right).into()),
+            Self::Unequal => Some((left != right).into()),
+            Self::AtMost => Some((left <= right).into()),
+            Self::AtLeast => Some((left >= right).into()),
+            Self::Below => Some((left < right).into()),
+            Self::Above => Some((left > right).into()),
             Self::Shift => (0..127).contains(&right).then(|| left.checked_mul(1 << right))?,
             Self::Add => left.checked_add(right),
             Self::Subtract => left.checked_sub(right),
@@ -98,19 +85,88 @@ impl Operator {
             }
             Self::Divide => left.checked_div(right),
             Self::Remainder => left.checked_rem(right),
+            Self::Min => Some(left.min(right)),
+            Self::Max => Some(left.max(right)),
+            Self::Random => {
+                let mix = |key: u64| (key ^ key >> 32).wrapping_mul(Self::SCATTER);
+                let mixed = mix(mix((left as u64).wrapping_add(Self::SCATTER)));
+                (mixed >> 16).checked_rem(u64::try_from(right).ok()?).map(i128::from)
+            }
         }
+    }
+
+    /// The result that one side decides alone.
+    fn decided_by(self, side: i128) -> Option<i128> {
+        match (self, side) {
+            (Self::Both, 0) => Some(0),
+            (Self::Either, _) if side != 0 => Some(1),
+            _ => None,
+        }
+    }
+
+    /// The one function that recurses, so that a number or a variable costs no call.
+    #[inline(never)]
+    fn evaluate<E: From<&'static str>>(
+        self,
+        (left, right): &(Expr, Expr),
+        leaf: &impl Fn(Leaf) -> Result<i128, E>,
+    ) -> Result<i128, E> {
+        let left = left.evaluate_with(leaf)?;
+        if let Some(result) = self.decided_by(left) {
+            return Ok(result);
+        }
+        let result = self.apply(left, right.evaluate_with(leaf)?);
+        result.ok_or_else(|| "an expression overflows or divides by zero".into())
     }
 }
 
+/// Something that is observed while a program runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Seen {
+    /// What the last call gave. For a block or a mapping in a fragment, whether it gave one.
+    Result,
+    /// What posix_memalign left in a place that held NULL.
+    Stored,
+    /// What the same call gave on the new heap.
+    First,
+    /// An `int` of a mallinfo, or beside it, by its distance from the first.
+    Word(i8),
+    /// The same on the new heap.
+    FirstWord(i8),
+    /// The bytes of the heap's live blocks.
+    Held,
+    /// How many blocks and mappings are live.
+    Live,
+    /// The size of the heap, if it is one of libheap's and never grows, and otherwise 0.
+    FixedSize,
+    /// A number that tells the heap from every other that there has been.
+    HeapNumber,
+    /// Whether memory has been used up on purpose.
+    Exhausted,
+    /// The bytes that a limit on data counts.
+    Writable,
+    /// The bytes of address space that have any right.
+    Accessible,
+}
+
+/// A part of an expression that gets its value from outside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Leaf {
+    /// A constant of the target.
+    Constant(Constant),
+    /// A parameter, a loop's counter, or a fragment's variable.
+    Variable(Name),
+    /// An observation.
+    Seen(Seen),
+}
+
 /// An integer expression.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Expr {
     /// A number.
     Number(i128),
-    /// A constant of the target.
-    Constant(Constant),
-    /// A case's parameter or a loop's counter.
-    Variable(Name),
+    /// A value from outside.
+    Leaf(Leaf),
     /// An operator and its two sides.
     Binary(Operator, Box<(Expr, Expr)>),
 }
@@ -121,22 +177,30 @@ impl Expr {
         Expr::Binary(operator, Box::new((left.into(), right.into())))
     }
 
-    /// Its value, or why it has none on this target.
+    /// Joins this one to another.
+    pub fn to(self, operator: Operator, right: impl Into<Expr>) -> Expr {
+        Expr::binary(self, operator, right)
+    }
+
+    /// Its value, given that of each leaf.
     #[inline(always)]
-    pub fn evaluate(
+    pub fn evaluate_with<E: From<&'static str>>(
         &self,
-        profile: &Profile,
-        variables: &[(Name, i128)],
-    ) -> Result<i128, &'static str> {
+        leaf: &impl Fn(Leaf) -> Result<i128, E>,
+    ) -> Result<i128, E> {
         match self {
             Expr::Number(number) => Ok(*number),
-            Expr::Constant(constant) => profile.constant(*constant),
-            Expr::Variable(name) => {
-                let bound = variables.iter().rev().find(|(other, _)| other == name);
-                bound.map(|(_, value)| *value).ok_or("a variable has no value")
-            }
-            Expr::Binary(operator, sides) => operator.evaluate(sides, profile, variables),
+            Expr::Leaf(own) => leaf(*own),
+            Expr::Binary(operator, sides) => operator.evaluate(sides, leaf),
         }
+    }
+
+    /// Its value before a program runs, or why it has none on this target.
+    pub fn evaluate(&self, profile: &Profile) -> Result<i128, &'static str> {
+        self.evaluate_with(&|leaf| match leaf {
+            Leaf::Constant(constant) => profile.constant(constant),
+            Leaf::Variable(_) | Leaf::Seen(_) => Err("a variable has no value"),
+        })
     }
 
     /// Works out the parts that are numbers alone.
@@ -144,40 +208,37 @@ impl Expr {
         let Expr::Binary(operator, sides) = self else { return };
         sides.0.fold();
         sides.1.fold();
-        if let (Expr::Number(left), Expr::Number(right)) = **sides
-            && let Some(number) = operator.apply(left, right)
-        {
-            *self = Expr::Number(number);
+        let number = match **sides {
+            (Expr::Number(left), Expr::Number(right)) => operator.apply(left, right),
+            (Expr::Number(side), _) | (_, Expr::Number(side)) => operator.decided_by(side),
+            _ => None,
+        };
+        number.into_iter().for_each(|number| *self = Expr::Number(number));
+    }
+
+    /// Whether it has such a leaf.
+    pub fn has(&self, is_such: &impl Fn(Leaf) -> bool) -> bool {
+        match self {
+            Expr::Number(_) => false,
+            Expr::Leaf(leaf) => is_such(*leaf),
+            Expr::Binary(_, sides) => sides.0.has(is_such) || sides.1.has(is_such),
         }
     }
 
-    /// Whether it depends on a parameter or a counter.
+    /// Whether it depends on anything but the target.
     pub fn varies(&self) -> bool {
-        match self {
-            Expr::Variable(_) => true,
-            Expr::Binary(_, sides) => sides.0.varies() || sides.1.varies(),
-            Expr::Number(_) | Expr::Constant(_) => false,
-        }
+        self.has(&|leaf| !matches!(leaf, Leaf::Constant(_)))
     }
 
-    /// Whether it names this constant.
-    pub fn names(&self, constant: Constant) -> bool {
+    /// Replaces each variable for which `value` gives something.
+    pub fn substitute(&mut self, value: &mut impl FnMut(Name) -> Option<Expr>) {
         match self {
-            Expr::Constant(own) => *own == constant,
-            Expr::Binary(_, sides) => sides.0.names(constant) || sides.1.names(constant),
-            Expr::Number(_) | Expr::Variable(_) => false,
-        }
-    }
-
-    /// Calls `visit` on each variable, as the expression that it may replace.
-    pub fn visit_variables(&mut self, visit: &mut impl FnMut(Name, &mut Expr)) {
-        match self {
-            Expr::Variable(name) => visit(*name, self),
+            Expr::Leaf(Leaf::Variable(name)) => value(*name).into_iter().for_each(|it| *self = it),
             Expr::Binary(_, sides) => {
-                sides.0.visit_variables(visit);
-                sides.1.visit_variables(visit);
+                sides.0.substitute(value);
+                sides.1.substitute(value);
             }
-            Expr::Number(_) | Expr::Constant(_) => {}
+            Expr::Number(_) | Expr::Leaf(Leaf::Constant(_) | Leaf::Seen(_)) => {}
         }
     }
 
@@ -191,16 +252,18 @@ impl Expr {
                     None => write!(f, "{number}"),
                 }
             }
-            Expr::Constant(constant) => f.write_str(CONSTANTS[*constant as usize].0),
-            Expr::Variable(name) => f.write_str(name),
-            Expr::Binary(operator, _) if operator.precedence() < least_precedence => {
-                write!(f, "({self})")
-            }
-            Expr::Binary(operator, sides) => {
-                sides.0.write(f, operator.precedence())?;
-                write!(f, " {} ", operator.symbol())?;
-                sides.1.write(f, operator.precedence() + 1)
-            }
+            Expr::Leaf(Leaf::Constant(constant)) => f.write_str(constant.name()),
+            Expr::Leaf(Leaf::Variable(name)) => f.write_str(name),
+            Expr::Leaf(Leaf::Seen(seen)) => write!(f, "{seen:?}"),
+            Expr::Binary(operator, sides) => match operator.precedence() {
+                None => write!(f, "{}({}, {})", operator.symbol(), sides.0, sides.1),
+                Some(own) if own < least_precedence => write!(f, "({self})"),
+                Some(own) => {
+                    sides.0.write(f, own)?;
+                    write!(f, " {} ", operator.symbol())?;
+                    sides.1.write(f, own + 1)
+                }
+            },
         }
     }
 }
@@ -219,6 +282,18 @@ impl From<u64> for Expr {
 
 impl From<Constant> for Expr {
     fn from(constant: Constant) -> Expr {
-        Expr::Constant(constant)
+        Expr::Leaf(Leaf::Constant(constant))
+    }
+}
+
+impl From<Name> for Expr {
+    fn from(variable: Name) -> Expr {
+        Expr::Leaf(Leaf::Variable(variable))
+    }
+}
+
+impl From<Seen> for Expr {
+    fn from(seen: Seen) -> Expr {
+        Expr::Leaf(Leaf::Seen(seen))
     }
 }

@@ -5,17 +5,23 @@
 
 mod edit;
 mod expr;
+mod fragment;
+mod lower;
 mod name;
 mod parse;
+mod statement;
 mod text;
 
 pub use crate::api::{Constant, Op};
 pub use edit::{
     name_elements, name_results, release_of, spell_out_releases, with_value, without_orphans,
 };
-pub use expr::{Expr, Operator};
+pub use expr::{Expr, Leaf, Operator, Seen};
+pub use fragment::{Expansion, Fragment};
+pub use lower::{lower, prepare_lowering};
 pub use name::Name;
 pub use parse::Values;
+pub use statement::{Precondition, Requirement, Sentence, Sign, Statement};
 pub use text::{bare_lines, from_text, lines};
 
 /// Makes a name from text that is known to be short enough.
@@ -28,13 +34,15 @@ pub const fn name(text: &str) -> Name {
 pub enum Step {
     /// A call.
     Call(Call),
-    /// Steps that run more than once.
-    Loop(Loop, Vec<Step>),
+    /// Steps under a head.
+    Block(Head, Vec<Step>),
+    /// A line that calls nothing.
+    Statement(Box<Statement>),
 }
 
-/// How the steps under a line are repeated.
+/// How the steps under a line are run.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Loop {
+pub enum Head {
     /// `repeat i < 10`: one after the other, counting from 0.
     Repeat(Name, Expr),
     /// `threads t < 4`: at once, each on a thread of its own.
@@ -43,17 +51,28 @@ pub enum Loop {
     Exiting(Name, Expr),
     /// `cycle`: until the footprint levels off, or plainly does not.
     Cycle,
+    /// `if i < 3`: once, unless the value is 0.
+    If(Expr),
+    /// `while RESULT`: until the value is 0. Only the built-in fragments have it.
+    While(Expr),
+    /// Once, as the core steps of this call. They all have its line's site.
+    Scenario(Box<Call>),
 }
 
-impl Loop {
-    /// Its counter and how far that goes. A cycle has neither.
+impl Head {
+    /// Its counter and how far that goes, if it counts.
     pub fn counter(&self) -> Option<(Name, &Expr)> {
         match self {
-            Loop::Repeat(counter, count)
-            | Loop::Threads(counter, count)
-            | Loop::Exiting(counter, count) => Some((*counter, count)),
-            Loop::Cycle => None,
+            Head::Repeat(counter, count)
+            | Head::Threads(counter, count)
+            | Head::Exiting(counter, count) => Some((*counter, count)),
+            Head::Cycle | Head::If(_) | Head::While(_) | Head::Scenario(_) => None,
         }
+    }
+
+    /// Whether its steps run on other threads.
+    pub fn starts_threads(&self) -> bool {
+        matches!(self, Head::Threads(..) | Head::Exiting(..))
     }
 }
 
@@ -92,7 +111,7 @@ impl Handle {
 
 /// An algorithm that makes one allocating call many times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
+pub enum Scenario {
     /// `exhaust`: until memory runs out.
     Exhaust,
     /// `churn`: in a tight loop on more threads than cores, freeing across them.
@@ -109,6 +128,27 @@ pub enum Mode {
     Weigh,
 }
 
+impl Scenario {
+    /// Every one.
+    pub const ALL: [Scenario; 7] = {
+        use Scenario::*;
+        [Exhaust, Churn, Fork, Burst, Refill, RefillSpaced, Weigh]
+    };
+
+    /// The word that comes before its call.
+    pub fn name(self) -> &'static str {
+        match self {
+            Scenario::Exhaust => "exhaust",
+            Scenario::Churn => "churn",
+            Scenario::Fork => "fork",
+            Scenario::Burst => "burst",
+            Scenario::Refill => "refill",
+            Scenario::RefillSpaced => "refill_spaced",
+            Scenario::Weigh => "weigh",
+        }
+    }
+}
+
 /// What a case expects of a call beyond what the contract says.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Expect {
@@ -116,15 +156,17 @@ pub enum Expect {
     Null,
     /// `-> ok`: it succeeds.
     Ok,
+    /// `-> any`: it may fail, and the program checks no less if it does.
+    Any,
     /// `-> 0`, `-> true`: it gives this.
     Value(Expr),
 }
 
-/// `[mode] [result =] [place.]op([subject,] args) [-> expect]`
+/// `[scenario] [result =] [place.]op([subject,] args) [-> expect]`
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Call {
     /// The algorithm that makes the call, where it is not made just once.
-    pub mode: Option<Mode>,
+    pub scenario: Option<Scenario>,
     /// The handle that keeps the result.
     pub result: Option<Handle>,
     /// The family or the heap that is called.
@@ -142,12 +184,12 @@ pub struct Call {
 impl Call {
     /// Whether it is a tight loop on several threads.
     pub fn churns(&self) -> bool {
-        matches!(self.mode, Some(Mode::Churn | Mode::Fork | Mode::Burst))
+        matches!(self.scenario, Some(Scenario::Churn | Scenario::Fork | Scenario::Burst))
     }
 
     /// Whether it is made until memory runs out.
     pub fn exhausts(&self) -> bool {
-        matches!(self.mode, Some(Mode::Exhaust | Mode::Refill | Mode::RefillSpaced))
+        matches!(self.scenario, Some(Scenario::Exhaust | Scenario::Refill | Scenario::RefillSpaced))
     }
 
     /// Whether memory may run short from here until `recover`.
@@ -158,7 +200,7 @@ impl Call {
     /// A plain call without handles.
     pub fn new(op: Op, args: impl Into<Vec<Expr>>) -> Call {
         Call {
-            mode: None,
+            scenario: None,
             result: None,
             place: None,
             op,
@@ -181,14 +223,21 @@ impl Call {
         let size = self.args
             [params.position(|it| *it == "size").filter(|_| self.op.gives_handle())?]
         .clone();
-        let has_count = matches!(self.op, Op::Calloc | Op::ReallocArray);
-        let mut bytes = if has_count {
+        let mut bytes = if self.op.takes_count() {
             Expr::binary(self.args[0].clone(), Operator::Multiply, size)
         } else {
             size
         };
         bytes.fold();
         Some(bytes)
+    }
+
+    /// The alignment that it asks for, if it asks for one.
+    pub fn alignment(&self) -> Option<Expr> {
+        match &self.args[..] {
+            [alignment, _] => self.op.aligns().then(|| alignment.clone()),
+            _ => self.op.aligns().then(|| Constant::Page.into()),
+        }
     }
 
     /// Every expression in the call.
@@ -211,23 +260,39 @@ impl From<Call> for Step {
     }
 }
 
-/// Every call of a program, those under loops too.
+impl From<Statement> for Step {
+    fn from(statement: Statement) -> Step {
+        Step::Statement(Box::new(statement))
+    }
+}
+
+/// Every call of a program, those under heads too.
 pub fn calls(steps: &[Step]) -> Vec<&Call> {
     let mut found = Vec::new();
     for step in steps {
         match step {
             Step::Call(call) => found.push(call),
-            Step::Loop(_, body) => found.extend(calls(body)),
+            Step::Block(_, body) => found.extend(calls(body)),
+            Step::Statement(_) => {}
         }
     }
     found
 }
 
-/// Whether a program has such a loop, at any depth.
-pub fn has_loop(steps: &[Step], is_such: &dyn Fn(&Loop) -> bool) -> bool {
-    steps
-        .iter()
-        .any(|it| matches!(it, Step::Loop(head, body) if is_such(head) || has_loop(body, is_such)))
+/// Whether a program has such a call, at any depth.
+pub fn has_call(steps: &[Step], is_such: &impl Fn(&Call) -> bool) -> bool {
+    steps.iter().any(|step| match step {
+        Step::Call(call) => is_such(call),
+        Step::Block(_, body) => has_call(body, is_such),
+        Step::Statement(_) => false,
+    })
+}
+
+/// Whether a program has such a head, at any depth.
+pub fn has_block(steps: &[Step], is_such: &dyn Fn(&Head) -> bool) -> bool {
+    steps.iter().any(
+        |it| matches!(it, Step::Block(head, body) if is_such(head) || has_block(body, is_such)),
+    )
 }
 
 /// How many lines a program has. A line's place among them, counted from 0, is its *site*.
@@ -240,7 +305,7 @@ pub fn path_to(steps: &[Step], mut site: u32) -> Vec<&Step> {
     for step in steps {
         match step {
             _ if site >= step.sites() => site -= step.sites(),
-            Step::Loop(_, body) if site > 0 => {
+            Step::Block(_, body) if site > 0 => {
                 return [vec![step], path_to(body, site - 1)].concat();
             }
             _ => return vec![step],
@@ -253,7 +318,7 @@ pub fn path_to(steps: &[Step], mut site: u32) -> Vec<&Step> {
 pub fn visit_steps(steps: &mut [Step], visit: &mut impl FnMut(&mut Step)) {
     for step in steps {
         visit(step);
-        if let Step::Loop(_, body) = step {
+        if let Step::Block(_, body) = step {
             visit_steps(body, visit);
         }
     }
@@ -263,8 +328,8 @@ impl Step {
     /// How many lines it has, with those under it.
     pub fn sites(&self) -> u32 {
         match self {
-            Step::Call(_) => 1,
-            Step::Loop(_, body) => 1 + sites(body),
+            Step::Call(_) | Step::Statement(_) | Step::Block(Head::Scenario(_), _) => 1,
+            Step::Block(_, body) => 1 + sites(body),
         }
     }
 
@@ -272,11 +337,16 @@ impl Step {
     pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
         match self {
             Step::Call(call) => call.exprs_mut().collect(),
-            Step::Loop(
-                Loop::Repeat(_, count) | Loop::Threads(_, count) | Loop::Exiting(_, count),
+            Step::Block(
+                Head::Repeat(_, value)
+                | Head::Threads(_, value)
+                | Head::Exiting(_, value)
+                | Head::If(value)
+                | Head::While(value),
                 _,
-            ) => vec![count],
-            Step::Loop(Loop::Cycle, _) => Vec::new(),
+            ) => vec![value],
+            Step::Block(Head::Cycle | Head::Scenario(_), _) => Vec::new(),
+            Step::Statement(statement) => statement.exprs_mut(),
         }
     }
 }

@@ -1,21 +1,13 @@
 //! Reads one line of the step language.
 
-use super::expr::{CONSTANTS, UNITS};
-use super::{Call, Expect, Expr, Handle, Loop, Mode, Name, Op, Operator};
+use super::expr::UNITS;
+use super::{
+    Call, Constant, Expect, Expr, Handle, Head, Name, Op, Operator, Scenario, Statement, Step,
+};
 use std::str::FromStr;
 
 /// The longest line. It also bounds how deeply an expression can nest.
 const LONGEST: usize = 400;
-
-pub(super) const MODES: [(&str, Mode); 7] = [
-    ("exhaust", Mode::Exhaust),
-    ("churn", Mode::Churn),
-    ("fork", Mode::Fork),
-    ("burst", Mode::Burst),
-    ("refill", Mode::Refill),
-    ("refill_spaced", Mode::RefillSpaced),
-    ("weigh", Mode::Weigh),
-];
 
 /// One entry in a parameter's list of values.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,6 +23,16 @@ pub enum Values {
         /// The distance between values.
         stride: Expr,
     },
+}
+
+impl Values {
+    /// Each of its expressions.
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match self {
+            Values::One(value) => vec![value],
+            Values::Range { first, last, stride } => vec![first, last, stride],
+        }
+    }
 }
 
 type Parsed<T> = Result<T, String>;
@@ -118,19 +120,40 @@ impl<'a> Parser<'a> {
             return self.number().map(Expr::Number);
         }
         let name = self.name()?;
-        let constant = CONSTANTS.iter().find(|(text, _)| *text == name.as_str());
-        Ok(constant.map_or(Expr::Variable(name), |(_, constant)| Expr::Constant(*constant)))
+        let mut functions = Operator::ALL.iter().filter(|it| it.precedence().is_none());
+        if let Some(function) = functions.find(|it| name == *it.symbol() && self.eat("(")) {
+            let [left, right] = self
+                .arguments(false)?
+                .try_into()
+                .map_err(|_| format!("`{name}` takes two numbers"))?;
+            return Ok(Expr::binary(left, *function, right));
+        }
+        let constant = Constant::ALL.iter().find(|it| name == *it.name());
+        Ok(constant.map_or(name.into(), |constant| (*constant).into()))
     }
 
     fn binary(&mut self, least_precedence: u8) -> Parsed<Expr> {
         let mut left = self.operand()?;
-        while let Some(operator) = Operator::ALL
-            .into_iter()
-            .find(|next| next.precedence() >= least_precedence && self.eat(next.symbol()))
+        while let Some(operator) =
+            Operator::ALL.iter().find(|it| self.rest.starts_with(it.symbol()))
+            && let Some(precedence) = operator.precedence().filter(|it| *it >= least_precedence)
         {
-            left = Expr::binary(left, operator, self.binary(operator.precedence() + 1)?);
+            self.eat(operator.symbol());
+            left = Expr::binary(left, *operator, self.binary(precedence + 1)?);
         }
         Ok(left)
+    }
+
+    /// The numbers up to the closing bracket. A comma comes first if they follow a handle.
+    fn arguments(&mut self, follow_handle: bool) -> Parsed<Vec<Expr>> {
+        let mut args = Vec::new();
+        while !self.eat(")") {
+            if (follow_handle || !args.is_empty()) && !self.eat(",") {
+                return Err(self.expected("`,` or `)`"));
+            }
+            args.push(self.expr()?);
+        }
+        Ok(args)
     }
 
     fn expr(&mut self) -> Parsed<Expr> {
@@ -154,15 +177,42 @@ impl<'a> Parser<'a> {
         Some(handle)
     }
 
-    /// A mode's word, unless it is a handle's name, as in a file that is older than the mode.
-    fn mode(&mut self) -> Option<Mode> {
+    /// Takes a keyword that another word follows. A file that is older than it may use it as a name.
+    fn eat_keyword(&mut self, keyword: &str) -> bool {
         let mut ahead = *self;
-        let (_, mode) = MODES.iter().find(|(word, _)| ahead.eat_word(word))?;
-        (!ahead.peek_word().is_empty()).then(|| *self = ahead).map(|()| *mode)
+        (ahead.eat_word(keyword) && !ahead.peek_word().is_empty()).then(|| *self = ahead).is_some()
+    }
+
+    fn step(&mut self) -> Parsed<Step> {
+        for (keyword, statement) in
+            [("let", Statement::Let as fn(_, _) -> _), ("set", Statement::Set)]
+        {
+            if self.eat_keyword(keyword) {
+                let name = self.name()?;
+                self.require("=")?;
+                return Ok(statement(name, self.expr()?).into());
+            }
+        }
+        if self.eat_keyword("give") {
+            return Ok(Statement::Give(self.expr()?).into());
+        } else if !self.eat_keyword("use") {
+            return self.call().map(Step::Call);
+        }
+        let name = self.name()?;
+        self.require("(")?;
+        let args = self.arguments(false)?;
+        let with = self.eat_word("with").then(|| self.call()).transpose()?;
+        if with
+            .as_ref()
+            .is_some_and(|it| !it.op.gives_handle() || it.result.is_some() || it.scenario.is_some())
+        {
+            return Err("`with` takes one allocating call, without a handle".into());
+        }
+        Ok(Statement::Use(name, args, with).into())
     }
 
     fn call(&mut self) -> Parsed<Call> {
-        let mode = self.mode();
+        let scenario = Scenario::ALL.into_iter().find(|it| self.eat_keyword(it.name()));
         let result = self.handle_before("=");
         let place = self.handle_before(".");
         let (op, subject, args) = self.operation()?;
@@ -170,29 +220,25 @@ impl<'a> Parser<'a> {
             false => None,
             true if self.eat_word("null") => Some(Expect::Null),
             true if self.eat_word("ok") => Some(Expect::Ok),
+            true if self.eat_word("any") => Some(Expect::Any),
             true => Some(Expect::Value(self.expr()?)),
         };
-        check(Call { mode, result, place, op, subject, args, expect })
+        check(Call { scenario, result, place, op, subject, args, expect })
     }
 
     fn operation(&mut self) -> Parsed<(Op, Option<Handle>, Vec<Expr>)> {
         let name = self.peek_word();
         let forms: Vec<Op> = Op::ALL.iter().copied().filter(|op| op.name() == name).collect();
         let Some(first) = forms.first() else {
-            let mut names: Vec<_> = Op::ALL.iter().map(|op| op.name()).collect();
+            let mut names: Vec<_> =
+                Op::ALL.iter().filter(|op| !op.is_internal()).map(|op| op.name()).collect();
             names.dedup();
             return Err(format!("unknown step `{name}`; the steps are {}", names.join(", ")));
         };
         self.eat(name);
         self.require("(")?;
         let subject = first.takes_handle().then(|| self.handle()).transpose()?;
-        let mut args = Vec::new();
-        while !self.eat(")") {
-            if (subject.is_some() || !args.is_empty()) && !self.eat(",") {
-                return Err(self.expected("`,` or `)`"));
-            }
-            args.push(self.expr()?);
-        }
+        let args = self.arguments(subject.is_some())?;
         let count = args.len() + usize::from(subject.is_some());
         let op = forms.iter().find(|op| op.params().len() == count).ok_or_else(|| {
             let forms: Vec<_> =
@@ -208,10 +254,13 @@ fn check(call: Call) -> Parsed<Call> {
     let name = call.op.name();
     let fresh_block = call.op.allocates()
         && call.subject.as_ref().is_none_or(|block| *block.name == *Handle::NULL);
-    let repeatable = fresh_block || (call.op == Op::Map && call.mode == Some(Mode::Exhaust));
-    if call.mode.is_some() && !(repeatable && call.result.is_none() && call.expect.is_none()) {
-        let modes = MODES.map(|(word, _)| word).join(", ");
-        Err(format!("a mode ({modes}) takes an allocating call without a handle or an expectation"))
+    let repeatable =
+        fresh_block || (call.op == Op::Map && call.scenario == Some(Scenario::Exhaust));
+    if call.scenario.is_some() && !(repeatable && call.result.is_none() && call.expect.is_none()) {
+        let all = Scenario::ALL.map(Scenario::name).join(", ");
+        Err(format!(
+            "a scenario ({all}) takes an allocating call without a handle or an expectation"
+        ))
     } else if call.result.is_some() && !call.op.gives_handle() {
         Err(format!("`{name}` gives nothing that a handle could hold"))
     } else if call.result.as_ref().is_some_and(|result| !result.is_assignable()) {
@@ -231,6 +280,14 @@ impl FromStr for Call {
     }
 }
 
+impl FromStr for Step {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Step> {
+        whole(line, |parser| parser.step())
+    }
+}
+
 impl FromStr for Expr {
     type Err = String;
 
@@ -239,26 +296,37 @@ impl FromStr for Expr {
     }
 }
 
-impl FromStr for Loop {
+/// What stands before the colon of a step that has more under it.
+pub(super) enum Opening {
+    Head(Head),
+    /// A step that starts a shortage.
+    Under(Call),
+    Require,
+    Skip,
+}
+
+impl FromStr for Opening {
     type Err = String;
 
-    fn from_str(line: &str) -> Parsed<Loop> {
+    fn from_str(line: &str) -> Parsed<Opening> {
+        if let Some(call) = line.parse().ok().filter(Call::starts_shortage) {
+            return Ok(Opening::Under(call));
+        }
         whole(line, |parser| {
             let counted = match parser.name()?.as_str() {
-                "cycle" => return Ok(Loop::Cycle),
-                "repeat" => Loop::Repeat,
-                "threads" => Loop::Threads,
-                "exiting" => Loop::Exiting,
-                _ => {
-                    return Err(
-                        "expected `repeat i < N`, `threads t < N`, `exiting r < N` or `cycle`"
-                            .into(),
-                    );
-                }
+                "require" => return Ok(Opening::Require),
+                "skip" => return Ok(Opening::Skip),
+                "cycle" => return Ok(Opening::Head(Head::Cycle)),
+                "if" => return parser.expr().map(Head::If).map(Opening::Head),
+                "while" => return parser.expr().map(Head::While).map(Opening::Head),
+                "repeat" => Head::Repeat,
+                "threads" => Head::Threads,
+                "exiting" => Head::Exiting,
+                _ => return Err("expected `repeat i < N`, `threads t < N`, `exiting r < N`, `cycle`, `if N`, `exhaust CALL` or `fail_system(nth, count)`".into()),
             };
             let counter = parser.name()?;
             parser.require("<")?;
-            Ok(counted(counter, parser.expr()?))
+            Ok(Opening::Head(counted(counter, parser.expr()?)))
         })
     }
 }

@@ -1,20 +1,21 @@
 //! Steps as text: the same lines in case files, in findings and on the way to a worker.
 
-use super::parse::MODES;
-use super::{Call, Expect, Expr, Handle, Loop, Step, Values};
+use super::parse::Opening;
+use super::{Call, Expect, Expr, Handle, Head, Statement, Step, Values};
 use serde::de::{self, Deserialize, Deserializer};
-use serde::ser::{Serialize, Serializer};
+use serde::ser::{self, Serialize, Serializer};
 use std::fmt::{self, Display, Formatter};
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-/// A program as the lines of a YAML list.
+/// A program as the lines of a YAML list. Statements are gone by the time that a program is shown.
 pub fn lines(steps: &[Step]) -> Vec<String> {
     let mut all = Vec::new();
     for step in steps {
         match step {
             Step::Call(call) => all.push(format!("- {call}")),
-            Step::Loop(head, body) => {
+            Step::Statement(_) => {}
+            Step::Block(head, body) => {
                 all.push(format!("- {head}:{}", if body.is_empty() { " []" } else { "" }));
                 all.extend(lines(body).iter().map(|line| format!("    {line}")));
             }
@@ -37,7 +38,7 @@ impl Display for Handle {
 
 impl Display for Call {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.mode.iter().try_for_each(|mode| write!(f, "{} ", MODES[*mode as usize].0))?;
+        self.scenario.iter().try_for_each(|scenario| write!(f, "{} ", scenario.name()))?;
         self.result.iter().try_for_each(|result| write!(f, "{result} = "))?;
         self.place.iter().try_for_each(|place| write!(f, "{place}."))?;
         let subject = self.subject.iter().map(Handle::to_string);
@@ -52,18 +53,22 @@ impl Display for Expect {
         match self {
             Expect::Null => f.write_str("null"),
             Expect::Ok => f.write_str("ok"),
+            Expect::Any => f.write_str("any"),
             Expect::Value(value) => value.fmt(f),
         }
     }
 }
 
-impl Display for Loop {
+impl Display for Head {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Loop::Repeat(counter, count) => write!(f, "repeat {counter} < {count}"),
-            Loop::Threads(counter, count) => write!(f, "threads {counter} < {count}"),
-            Loop::Exiting(counter, count) => write!(f, "exiting {counter} < {count}"),
-            Loop::Cycle => f.write_str("cycle"),
+            Head::Repeat(counter, count) => write!(f, "repeat {counter} < {count}"),
+            Head::Threads(counter, count) => write!(f, "threads {counter} < {count}"),
+            Head::Exiting(counter, count) => write!(f, "exiting {counter} < {count}"),
+            Head::Cycle => f.write_str("cycle"),
+            Head::If(value) => write!(f, "if {value}"),
+            Head::While(value) => write!(f, "while {value}"),
+            Head::Scenario(call) => call.fmt(f),
         }
     }
 }
@@ -97,7 +102,7 @@ pub fn from_text<'de, D: Deserializer<'de>, T: FromStr<Err = String>>(
     deserializer.deserialize_str(Text(PhantomData))
 }
 
-impl<'de> Deserialize<'de> for Loop {
+impl<'de> Deserialize<'de> for Opening {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         from_text(deserializer)
     }
@@ -119,7 +124,8 @@ impl Serialize for Step {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
             Step::Call(call) => serializer.collect_str(call),
-            Step::Loop(head, body) => serializer.collect_map([(head.to_string(), body)]),
+            Step::Block(head, body) => serializer.collect_map([(head.to_string(), body)]),
+            Step::Statement(_) => Err(ser::Error::custom("a fragment has not been expanded")),
         }
     }
 }
@@ -135,14 +141,18 @@ impl<'de> Deserialize<'de> for Step {
             }
 
             fn visit_str<E: de::Error>(self, line: &str) -> Result<Step, E> {
-                line.parse().map(Step::Call).map_err(E::custom)
+                line.parse().map_err(E::custom)
             }
 
             fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Step, A::Error> {
-                match (map.next_entry()?, map.next_key::<de::IgnoredAny>()?) {
-                    (Some((head, body)), None) => Ok(Step::Loop(head, body)),
-                    _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
-                }
+                let several = || de::Error::invalid_type(de::Unexpected::Map, &self);
+                let step = match map.next_key()?.ok_or_else(several)? {
+                    Opening::Head(head) => Step::Block(head, map.next_value()?),
+                    Opening::Under(call) => Statement::Under(call, map.next_value()?).into(),
+                    Opening::Require => Statement::Require(map.next_value()?).into(),
+                    Opening::Skip => Statement::Skip(map.next_value()?).into(),
+                };
+                map.next_key::<de::IgnoredAny>()?.map_or(Ok(step), |_| Err(several()))
             }
         }
         deserializer.deserialize_any(Line)

@@ -1,243 +1,399 @@
-//! Steps on blocks as C, and what they do to the program's handles.
+//! Calls on blocks as C, and what they do to the program's handles.
 
-use super::allocation::{Allocation, bytes, call_free, one_of, place, pointer, prepare_for};
-use super::handles::Kind;
-use super::writer::{Checks, Lines, Writer, Written, expect, under};
-use crate::api::{Context, Family, Function, MIB, Type};
+use super::variables::Kind;
+use super::writer::{Checks, Lines, Writer, Written, when};
+use crate::api::{Family, Function, MIB, Op, Receiver, Type, UNTOUCHED_ERRNO, errno_name};
 use crate::oracle::{Check, Growth};
-use crate::program::{self, Call, Handle};
+use crate::program::{Call, Expect, Expr, Handle};
+use sbconform_cases::Clause;
 
-/// Whether the check of the breach needs the bytes that are live.
-pub fn counts_bytes(writer: &mut Writer) -> bool {
-    let counts = writer.breach.is_some_and(|breach| match &breach.check {
-        Check::Holds(condition) | Check::Figures(condition) => condition.contains("held"),
-        check => matches!(check, Check::Overfull(_)),
-    });
-    if counts {
-        writer.declare("static long long held;");
+impl Writer<'_> {
+    /// The variable of the block that a call is made on, unless that is a special one.
+    pub fn block(&self, call: &Call) -> Written<Option<String>> {
+        let subject = call.subject.as_ref().filter(|it| !it.is_special());
+        subject.map(|it| self.lvalue(it, Kind::Block)).transpose()
     }
-    counts
-}
 
-/// The check that a block that is about to be freed or resized still has its bytes.
-fn intact(writer: &Writer, block: &str, checks: Checks) -> Option<String> {
-    match checks {
-        Checks::Basic => Some(expect(&format!("intact({block})"), "a live block keeps its bytes")),
-        Checks::One(Check::Intact(_)) => Some(writer.expect(&format!("intact({block})"))),
-        _ => None,
+    /// The pointer that a call is made on.
+    pub fn pointer(&self, call: &Call) -> Written<String> {
+        let special = call.subject.as_ref().map_or("NULL", |it| self.special(it));
+        Ok(self.block(call)?.map_or(special.into(), |block| format!("{block}.at")))
     }
-}
 
-/// Leaves statements out where their block or their heap may be missing.
-pub fn if_present(writer: &mut Writer, call: &Call, lines: Lines) -> Written {
-    let mut present = Vec::new();
-    if let Some(heap) = call.place.as_ref().filter(|it| it.is_assignable() && writer.repeats) {
-        present.push(writer.lvalue(heap, Kind::Heap)?);
-    }
-    let careful = writer.repeats || !writer.profile.rules().takes_null;
-    if let Some(block) = call.subject.as_ref().filter(|it| !it.is_special() && careful) {
-        present.push(pointer(writer, block)?);
-    }
-    Ok(if present.is_empty() {
-        lines
-    } else {
-        under(&format!("if ({})", present.join(" && ")), lines)
-    })
-}
-
-/// Filling these in thousands of rounds would take minutes, and their leak shows without it.
-fn leaks_large_blocks(writer: &Writer, call: &Call) -> bool {
-    let shows_unwritten = writer.breach.is_some_and(|breach| match breach.check {
-        Check::Levels(Growth::Footprint { resident, .. }) => !resident,
-        Check::Levels(_) => true,
-        _ => false,
-    });
-    shows_unwritten && writer.scope.bounds(&bytes(call)).is_ok_and(|(_, most)| most > MIB.into())
-}
-
-pub fn allocate(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    let allocation = Allocation::of(writer, call)?;
-    let Allocation { size, old, place, .. } = &allocation;
-    writer.handles.assign(call);
-    let holder =
-        call.result.as_ref().map(|it| writer.lvalue(it, Kind::Block)).transpose()?.or(old.clone());
-    let check_old = old.as_ref().and_then(|old| intact(writer, old, checks));
-    let (checked, made) = allocation.checked(writer, call, checks)?;
-    let mut lines: Lines = check_old.iter().cloned().chain(checked).collect();
-    let is_last = !writer.repeats && made == "made" && matches!(checks, Checks::One(_));
-    let size_fits =
-        writer.scope.bounds(&bytes(call)).is_ok_and(|it| it.0 <= writer.profile.size_max().into());
-    let written = if size_fits && !leaks_large_blocks(writer, call) { size } else { "0" };
-    let filled = |made: &str| format!("filled({made}, {written})");
-    match holder.filter(|_| !call.place.as_ref().is_some_and(Handle::is_special)) {
-        _ if is_last => {}
-        None => lines.push(format!("{};", filled(&made))),
-        Some(holder) => {
-            let mut effects =
-                vec![format!("{holder} = {}", filled(if old.is_some() { "made" } else { &made }))];
-            if let Some(heap) =
-                place.context.as_ref().filter(|it| it.ends_with(']') || it.ends_with(".heap"))
-            {
-                effects[0] = format!("heap = {heap}, {}, {holder}.heap = heap", effects[0]);
-            }
-            effects.extend(
-                old.iter().filter(|old| **old != holder).map(|old| format!("{old} = (Block){{0}}")),
-            );
-            if counts_bytes(writer) {
-                effects.splice(0..0, old.iter().map(|old| format!("held -= {old}.size")));
-                effects.push(format!("held += {holder}.size"));
-            }
-            lines.extend(assign(writer, call, &allocation, &made, effects.join(", ") + ";")?);
+    /// The pointer that a special handle stands for.
+    pub fn special(&self, handle: &Handle) -> &'static str {
+        match handle.name.as_str() {
+            Handle::OUTSIDE => self.uses("OUTSIDE"),
+            Handle::FREED => self.uses("freed"),
+            _ => "NULL",
         }
     }
-    // A failed reallocation must leave the block alone.
-    let touches = matches!(checks, Checks::One(Check::Survives));
-    lines.extend(
-        check_old.or(old
-            .as_ref()
-            .filter(|_| touches)
-            .map(|old| writer.expect(&format!("intact({old})")))),
-    );
-    if_present(writer, call, lines)
-}
 
-/// Runs `effects` unless a failed reallocation leaves the old block where it is.
-fn assign(
-    writer: &Writer,
-    call: &Call,
-    allocation: &Allocation,
-    made: &str,
-    effects: String,
-) -> Written {
-    if allocation.old.is_none() {
-        return Ok(vec![effects]);
+    /// The family that a call goes to: that of its block, or else the one that it names.
+    pub fn family(&self, call: &Call) -> &'static Family {
+        // A block that is resized into another handle stays in its family.
+        let origin = |call: &Call| self.origin(call.subject.as_ref()?.name, Kind::Block);
+        let origins = std::iter::successors(Some(call.clone()), origin).take(self.calls.len() + 1);
+        let named = origins.filter_map(|it| Family::named(&it.place?.name)).last();
+        named.unwrap_or(Family::first(self.profile.api))
     }
-    let (least, most) = writer.scope.bounds(&bytes(call)).unwrap_or((1, i128::MAX));
-    let made = if made == "made" { made.into() } else { format!("(made = {made})") };
-    Ok(if writer.profile.rules().failed_realloc_frees || most == 0 {
-        vec![if made == "made" {
-            effects
-        } else {
-            format!("{}, {effects}", &made[1..made.len() - 1])
-        }]
-    } else if least <= 0 {
-        under(&format!("if ({made} || ({}) == 0)", allocation.size), vec![effects])
-    } else {
-        under(&format!("if ({made})"), vec![effects])
-    })
-}
 
-pub fn free(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    let (place, subject) =
-        (place(writer, call)?, call.subject.as_ref().ok_or("there is no block")?);
-    let (pointer, function) = (pointer(writer, subject)?, place.family.free(place.aligned));
-    let block = pointer.strip_suffix(".at");
-    let mut lines: Lines =
-        block.and_then(|block| intact(writer, block, checks)).into_iter().collect();
-    if !writer.repeats && !lines.is_empty() {
-        return Ok(lines);
+    /// A call of a function of the family's. The table of functions says what that takes.
+    pub fn on_family(
+        &self,
+        function: Function,
+        call: &Call,
+        pointer: &str,
+        size: &str,
+    ) -> Written<String> {
+        let first =
+            || call.args.first().map_or(Err("the call lacks an argument"), |it| self.value(it));
+        let argument = |param: &Type| match param {
+            Type::Receiver => self.receiver(call),
+            Type::Pointer => Ok(pointer.into()),
+            Type::Out => Ok(format!("&{}", self.uses("stored"))),
+            Type::Count | Type::Alignment => first(),
+            Type::AllocOption => Ok(format!("(unsigned[]){{8, {}}}", first()?)),
+            _ => Ok(size.into()),
+        };
+        Ok(self
+            .port(function, &function.params().iter().map(argument).collect::<Written<Lines>>()?))
     }
-    if let Some(aligned) =
-        place.family.free_aligned.filter(|it| pointer == "NULL" && writer.profile.has(*it))
-    {
-        lines.push(call_free(writer, &place, aligned, &pointer) + ";");
-    }
-    let made = call_free(writer, &place, function, &pointer);
-    match checks {
-        Checks::One(check @ (Check::Errno(_) | Check::Reported(_))) => {
-            lines.push(format!("{}{made};", prepare_for(check, false)));
-            lines.push(writer.expect(&match check {
-                Check::Errno(allowed) => one_of("errno", allowed),
-                Check::Reported(true) => format!("HEARD(\"-%p \", {pointer})"),
-                _ => "!*heard".into(),
-            }));
-        }
-        _ if function.result() == Type::Void => lines.push(made + ";"),
-        _ => lines.extend(writer.numeric(call, checks, &made)?),
-    }
-    if let Some(block) = block.filter(|_| is_own_heap(writer, call)) {
-        let effects = after_free(writer, subject, block);
-        match lines.last_mut().filter(|line| !line.contains("EXPECT") && !effects.is_empty()) {
-            Some(line) => line.replace_range(line.len() - 1.., &format!(", {effects};")),
-            None => lines.extend((!effects.is_empty()).then(|| effects + ";")),
-        }
-    }
-    if_present(writer, call, lines)
-}
 
-/// Whether a free goes to the heap that the block came from, and so frees it.
-fn is_own_heap(writer: &Writer, call: &Call) -> bool {
-    let origin = call.subject.as_ref().and_then(|it| writer.handles.origin(it.name, Kind::Block));
-    let first = Handle::named(Family::first(writer.profile.api).name);
-    let is_same = |origin: &Call| {
-        call.place.as_ref().is_none_or(|place| place == origin.place.as_ref().unwrap_or(&first))
-    };
-    writer.profile.rules().context != Context::Heap || origin.is_none_or(is_same)
-}
-
-fn after_free(writer: &mut Writer, subject: &Handle, block: &str) -> String {
-    let on = |name| writer.handles.uses(name).len();
-    let (asks_for_freed, is_used_again) = (
-        on(program::name(Handle::FREED)) > 0,
-        writer.repeats || subject.index.is_some() || on(subject.name) > 1,
-    );
-    if asks_for_freed {
-        writer.declare("static void *freed;");
-    }
-    let effects = [
-        asks_for_freed.then(|| format!("freed = {block}.at")),
-        counts_bytes(writer).then(|| format!("held -= {block}.size")),
-        is_used_again.then(|| format!("{block} = (Block){{0}}")),
-    ];
-    effects.into_iter().flatten().collect::<Vec<_>>().join(", ")
-}
-
-/// Asks for a block's usable size, and fills all of it.
-pub fn usable_size(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    if call.subject == Some(Handle::named(Handle::NULL)) {
-        let asked = writer.call(Function::UsableSize, &["NULL"]);
-        return writer.numeric(call, checks, &asked);
-    }
-    let block = writer.lvalue(call.subject.as_ref().ok_or("there is no block")?, Kind::Block)?;
-    let asked = writer.call(Function::UsableSize, &[format!("{block}.at")]);
-    let mut lines: Lines = intact(writer, &block, checks).into_iter().collect();
-    lines.push(format!("result = {asked};"));
-    match checks {
-        Checks::One(Check::Figures(condition)) => lines.push(writer.expect_now(condition)),
-        Checks::One(Check::Apart(other)) => lines.push(writer.expect_for(*other, |other| {
-            format!("{other}.at == {block}.at || APART({other}, {block}.at, (size_t)result)")
-        })),
-        _ => lines.extend(writer.expect_stated(call, checks, "result")?),
-    }
-    lines.push(format!("if ((size_t)result > {block}.size) {block} = filled({block}.at, result);"));
-    if_present(writer, call, lines)
-}
-
-/// Checks the block at fault, or all of them.
-pub fn check_contents(writer: &Writer, checks: Checks) -> Lines {
-    match checks {
-        Checks::One(Check::Intact(victim)) => {
-            vec![writer.expect_for(victim.key, |it| format!("intact({it})"))]
-        }
-        Checks::Basic => each_block(writer, |block| {
-            expect(&format!("intact({block})"), "a live block keeps its bytes")
-        }),
-        _ => Vec::new(),
-    }
-}
-
-/// A statement for each block variable so far.
-pub fn each_block(writer: &Writer, statement: impl Fn(&str) -> String) -> Lines {
-    let blocks = writer.handles.variables.iter().filter(|it| it.kind == Kind::Block);
-    let for_each = |name: &str| {
-        format!(
-            "for (size_t n = 0; n < sizeof {name} / sizeof *{name}; n++) {}",
-            statement(&format!("{name}[n]"))
-        )
-    };
-    blocks
-        .map(|it| {
-            if it.indices.is_some() { for_each(&it.identifier) } else { statement(&it.identifier) }
+    /// The statements that make an allocating call, and leave its block in `made`.
+    pub fn request(&self, call: &Call) -> Written {
+        let function =
+            self.family(call).function(call.op).ok_or("the family has no such function")?;
+        let size = self.value(call.args.last().ok_or("the call has no size")?)?;
+        let made = self.on_family(function, call, &self.pointer(call)?, &size)?;
+        Ok(match function.result() {
+            Type::Errno => vec![
+                self.set("stored", "NULL"),
+                self.set("result", &made),
+                self.set("made", "result ? NULL : stored"),
+            ],
+            _ => vec![self.set("made", &made)],
         })
-        .collect()
+    }
+
+    /// Leaves statements out where their block or their heap may be missing.
+    pub fn if_present(&self, call: &Call, lines: Lines) -> Written {
+        let heap = call.place.as_ref().filter(|it| it.is_assignable() && self.repeats);
+        let heap = self.heap(heap)?.filter(|_| heap.is_some()).map(|it| format!("{it}.id"));
+        let block = self.block(call)?.filter(|_| self.repeats || !self.profile.rules().takes_null);
+        Ok(when(&Vec::from_iter(heap.into_iter().chain(block.map(|it| format!("{it}.at")))), lines))
+    }
+
+    /// The check that a block still has its bytes, where that is due.
+    fn expect_intact(&self, block: Option<&String>) -> Lines {
+        match (block, self.checks) {
+            (Some(block), Checks::Basic | Checks::One(Check::Intact(_))) => {
+                self.expect_that(&self.helper("intact", &[block]), "a live block keeps its bytes")
+            }
+            _ => Lines::new(),
+        }
+    }
+
+    /// What must come just before a call for its check to mean anything.
+    pub fn preparation(&self) -> Lines {
+        match self.check() {
+            // The limit makes the call end before it has taken all that there is.
+            Some(Check::Bounded(most)) => vec![
+                self.set("earlier", &self.helper("bytes_of", &["PEAK_SPACE"])),
+                self.helper("limit", &["RLIMIT_AS", &format!("earlier + {}", 2 * most)]) + ";",
+            ],
+            Some(Check::Errno(_) | Check::ErrnoUntouched) => vec!["errno = EDOM;".into()],
+            Some(Check::Reported(_)) => vec![format!("{}[0] = 0;", self.uses("heard"))],
+            _ => Lines::new(),
+        }
+    }
+
+    /// The check of what the reporter has heard: nothing, or this.
+    pub fn expect_heard(&self, is_due: bool, format: &str, values: &[&str]) -> Lines {
+        let format = format!("\"{}\"", if is_due { format } else { "" });
+        let values = if is_due { values } else { &[] };
+        self.expect(&self.helper("was_heard", &[&[&*format], values].concat()))
+    }
+
+    pub fn allocate(&self, call: &Call) -> Written {
+        let (old, bytes) = (self.block(call)?, call.size().unwrap_or(0.into()));
+        // No block comes of a product that overflows.
+        let size = self.value(&bytes).unwrap_or("0".into());
+        let mut lines =
+            [self.expect_intact(old.as_ref()), self.preparation(), self.request(call)?].concat();
+        lines.extend(self.expect_block(call, &size, old.as_deref())?);
+        let keeping = self.keep(
+            call,
+            if self.leaks_large_blocks(&bytes) { "0" } else { &size },
+            old.as_deref(),
+        )?;
+        let (least, most) = self.bounds(&bytes).unwrap_or((1, i128::MAX));
+        // A failed reallocation leaves the old block where it is.
+        lines.extend(match &old {
+            Some(_) if self.profile.rules().failed_realloc_frees || most == 0 => keeping,
+            Some(_) if least <= 0 => {
+                when(&[format!("made || {} == 0", self.operand(&bytes)?)], keeping)
+            }
+            Some(_) => when(&["made"], keeping),
+            None => keeping,
+        });
+        lines.extend(self.expect_intact(old.as_ref()));
+        if let (Some(old), Some(Check::Survives)) = (&old, self.check()) {
+            lines.extend(self.expect(&self.helper("intact", &[old])));
+        }
+        lines.extend(self.scenario.map(|_| self.set("result", "made != NULL")));
+        self.if_present(call, lines)
+    }
+
+    /// Fills the new block, and puts it under its handle with all that its free will need.
+    fn keep(&self, call: &Call, size: &str, old: Option<&str>) -> Written {
+        let (family, holder) = (self.family(call), self.holder(call)?.or(old.map(String::from)));
+        let filled = match old {
+            _ if call.place.as_ref().is_some_and(Handle::is_special) => return Ok(Lines::new()),
+            Some(old) => self.helper("resized", &[&format!("&{old}"), "made", size]),
+            None => self.helper("fill", &["made", size]),
+        };
+        let Some(holder) = holder else { return Ok(vec![filled + ";"]) };
+        let mut lines = vec![format!("{holder} = {filled};")];
+        if self.profile.rules().receiver == Receiver::Heap && old.is_none() {
+            lines.push(format!("{holder}.heap = {};", self.receiver(call)?));
+        }
+        if call
+            .result
+            .as_ref()
+            .or(call.subject.as_ref())
+            .is_some_and(|it| self.has_several_frees(it))
+        {
+            self.file.borrow_mut().functions.insert(family.free(call.op));
+            lines.push(format!("{holder}.free = port_{};", family.free(call.op).name()));
+        }
+        Ok(lines)
+    }
+
+    /// Whether the blocks under a name do not all go back through one function.
+    fn has_several_frees(&self, handle: &Handle) -> bool {
+        let assigns = |call: &&&Call| {
+            call.op.allocates() && call.result.as_ref().is_some_and(|it| it.name == handle.name)
+        };
+        let mut frees =
+            self.calls.iter().filter(assigns).map(|call| self.family(call).free(call.op));
+        frees.next().is_some_and(|first| frees.any(|other| other != first))
+    }
+
+    /// Filling these in thousands of rounds would take minutes, and their leak shows without it.
+    fn leaks_large_blocks(&self, size: &Expr) -> bool {
+        let leak = self
+            .breach
+            .and_then(|it| if let Check::Levels(growth) = it.check { Some(growth) } else { None });
+        leak.is_some_and(|it| !matches!(it, Growth::Footprint { resident: true, .. }))
+            && self.bounds(size).is_ok_and(|(_, most)| most > MIB.into())
+    }
+
+    /// An alignment, or less where the library declares less.
+    fn as_declared(&self, alignment: String) -> String {
+        let may_declare =
+            self.profile.rules().versioned && self.profile.alignment > 2 * self.profile.word;
+        if may_declare { self.helper("as_declared", &[&alignment]) } else { alignment }
+    }
+
+    /// Whether the new block has the alignment that the API promises, if it promises one.
+    fn is_aligned(&self, call: &Call, size: &str) -> Written<Option<String>> {
+        let natural = || self.as_declared(self.helper("fitting", &[size]));
+        let asked = call.alignment().map(|it| self.value(&it)).transpose()?;
+        let due = asked.or_else(|| self.profile.has_clause(Clause::BlockAligned).then(natural));
+        Ok(due.map(|alignment| self.helper("aligned", &["made", &alignment])))
+    }
+
+    /// The checks of the block in `made`.
+    fn expect_block(&self, call: &Call, size: &str, old: Option<&str>) -> Written {
+        let kept = || {
+            old.map(|old| {
+                format!("!made || {}", self.helper("holds_bytes_of", &[old, "made", size]))
+            })
+        };
+        let zeroed = || {
+            (call.op == Op::Calloc)
+                .then(|| format!("!made || {}", self.helper("zeroed", &["made", size])))
+        };
+        let expect =
+            |condition: Option<String>| Ok(condition.map_or(Lines::new(), |it| self.expect(&it)));
+        let stores =
+            self.family(call).function(call.op).is_some_and(|it| it.result() == Type::Errno);
+        let check = match self.checks {
+            Checks::None => return Ok(Lines::new()),
+            Checks::One(check) => check,
+            Checks::Basic => {
+                let all = [
+                    (self.is_aligned(call, size)?, "an aligned block"),
+                    (kept(), "the bytes survive"),
+                    (zeroed(), "every byte is 0"),
+                ];
+                let checks = all
+                    .into_iter()
+                    .filter_map(|(condition, what)| Some(self.expect_that(&condition?, what)));
+                return Ok(self
+                    .expect_stated(call, "(made != NULL)")?
+                    .into_iter()
+                    .chain(checks.flatten())
+                    .collect());
+            }
+        };
+        match check {
+            Check::Served if self.may_be_refused(call) => expect(None),
+            Check::Served | Check::Aborts => Ok(self.expect_of(call, "made")),
+            Check::Refused => Ok(self.expect_of(call, "!made")),
+            Check::IsNot(value) => expect(Some(format!("(size_t)made != (size_t){value:#x}"))),
+            Check::Aligned => expect(self.is_aligned(call, size)?),
+            Check::MultipleOf(of) => {
+                expect(Some(self.helper("aligned", &["made", &self.as_declared(of.to_string())])))
+            }
+            Check::ReadsBack => {
+                expect(Some(self.helper("intact", &[&self.helper("fill", &["made", size])])))
+            }
+            Check::Kept => expect(kept()),
+            Check::Zeroed => expect(zeroed()),
+            Check::Stays => Ok(self.expect_of(call, &format!("made == {}", self.pointer(call)?))),
+            Check::Overfull(most) => {
+                let held = self.helper("held_in", &[&self.receiver(call)?]);
+                expect(Some(format!("!made || {held} + (Number)({size}) <= {most}")))
+            }
+            Check::Bounded(most) => {
+                expect(Some(format!("bytes_of(PEAK_SPACE) - earlier <= {most}")))
+            }
+            Check::InArena => {
+                let (length, offset) =
+                    (self.profile.arena(), "((size_t)made - (size_t)lent_arena)");
+                expect(Some(format!(
+                    "{offset} >= {length} || (size_t)({size}) <= {length} - {offset}"
+                )))
+            }
+            Check::Apart(other) => {
+                self.expect_for(*other, &[Kind::Block, Kind::Mapping], |other| {
+                    let is_old = old
+                        .map_or(String::new(), |old| format!("{other}.tag - {old}.tag == 0 || "));
+                    is_old + &self.helper("apart", &[other, "made", size])
+                })
+            }
+            Check::NotCopied(other) => old.map_or(expect(None), |old| {
+                self.expect_for(*other, &[Kind::Block], |it| {
+                    format!("!{}", self.helper("copied_along", &[it, old, "made", size]))
+                })
+            }),
+            Check::Errno(allowed) => Ok(self.expect_of(
+                call,
+                &format!("made || {}", one_of(if stores { "result" } else { "errno" }, allowed)),
+            )),
+            Check::ErrnoUntouched => {
+                Ok(self.expect_of(call, &format!("errno == EDOM || (!made && ({size}) != 0)")))
+            }
+            Check::Holds(_) if stores => self.expect_result(call),
+            Check::Reported(is_due) => {
+                let (gone, size) =
+                    (old.map(|old| format!("{old}.at")), format!("(size_t)({size})"));
+                let values = Vec::from_iter(gone.as_deref().into_iter().chain(["made", &size]));
+                Ok(self.expect_heard(
+                    *is_due,
+                    if gone.is_some() { "-%p +%p:%zu " } else { "+%p:%zu " },
+                    &values,
+                ))
+            }
+            _ => self.expect_stated(call, "(made != NULL)"),
+        }
+    }
+
+    /// Whether a scenario expects to be refused here.
+    pub fn may_be_refused(&self, call: &Call) -> bool {
+        self.scenario.is_some()
+            && (self.file.borrow().is_limited || call.expect == Some(Expect::Any))
+    }
+
+    pub fn free(&self, call: &Call) -> Written {
+        let (family, block, pointer) = (self.family(call), self.block(call)?, self.pointer(call)?);
+        let subject = call.subject.as_ref().ok_or("there is no block")?;
+        let origin = self.origin(subject.name, Kind::Block).map_or(Op::Alloc, |it| it.op);
+        let function = family
+            .freeing(call.op, origin)
+            .or(family.function(call.op))
+            .ok_or("the family has no such function")?;
+        let size = block.as_ref().map_or("0".into(), |block| format!("{block}.asked"));
+        let made = match &block {
+            Some(block) if call.op == Op::Free && self.has_several_frees(subject) => {
+                format!("{block}.free({pointer})")
+            }
+            _ => self.on_family(function, call, &pointer, &size)?,
+        };
+        let mut lines = self.expect_intact(block.as_ref());
+        let also = family.free_aligned.filter(|it| block.is_none() && self.profile.has(*it));
+        lines.extend(also.map(|it| self.port(it, &[&pointer]) + ";"));
+        lines.extend(self.preparation());
+        lines.extend(if function.result() == Type::Void {
+            vec![made + ";"]
+        } else {
+            self.numeric(call, &made)?
+        });
+        lines.extend(match self.check() {
+            Some(Check::Errno(allowed)) if self.scenario.is_none_or(|it| !it.op.allocates()) => {
+                self.expect(&one_of("errno", allowed))
+            }
+            Some(Check::ErrnoUntouched) => self.expect("errno == EDOM"),
+            Some(Check::Reported(is_due)) => self.expect_heard(*is_due, "-%p ", &[&pointer]),
+            _ => Lines::new(),
+        });
+        if let Some(block) = block {
+            let is_asked_for =
+                self.calls.iter().any(|it| it.subject == Some(Handle::named(Handle::FREED)));
+            let mut forgetting = Vec::from_iter(is_asked_for.then(|| self.set("freed", &pointer)));
+            forgetting.push(self.helper("forget", &[&format!("&{block}")]) + ";");
+            // Another heap than the block's own does not free it.
+            let may_be_foreign =
+                call.place.is_some() && self.profile.rules().receiver == Receiver::Heap;
+            let is_own = may_be_foreign
+                .then(|| self.receiver(call))
+                .transpose()?
+                .map(|heap| format!("{block}.heap == {heap}"));
+            lines.extend(when(is_own.as_slice(), forgetting));
+        }
+        self.if_present(call, lines)
+    }
+
+    /// Asks for a block's usable size, and fills all of it.
+    pub fn usable_size(&self, call: &Call) -> Written {
+        let (block, pointer) = (self.block(call)?, self.pointer(call)?);
+        let mut lines = self.expect_intact(block.as_ref());
+        lines.extend(self.numeric(call, &self.port(Function::UsableSize, &[&pointer]))?);
+        if let Some(Check::Apart(other)) = self.check() {
+            let is_apart = |it: &str| {
+                format!(
+                    "{it}.at - {pointer} == 0 || {}",
+                    self.helper("apart", &[it, &pointer, "result"])
+                )
+            };
+            lines.extend(self.expect_for(*other, &[Kind::Block], is_apart)?);
+        }
+        lines.extend(
+            block.map(|block| self.helper("fill_usable", &[&format!("&{block}"), "result"]) + ";"),
+        );
+        self.if_present(call, lines)
+    }
+
+    /// Checks the block at fault, or all of them.
+    pub fn check_blocks(&self) -> Written {
+        match self.checks {
+            Checks::One(Check::Intact(victim)) => {
+                self.expect_for(victim.key, &[Kind::Block], |it| self.helper("intact", &[it]))
+            }
+            Checks::Basic if !self.in_thread => {
+                Ok(self
+                    .expect_that(&self.helper("all_intact", &[]), "a live block keeps its bytes"))
+            }
+            Checks::None | Checks::One(_) | Checks::Basic => Ok(Lines::new()),
+        }
+    }
+}
+
+/// The condition that an error number is one of these.
+pub fn one_of(value: &str, allowed: &[i32]) -> String {
+    let name =
+        |errno: i32| if errno == UNTOUCHED_ERRNO { "EDOM".into() } else { errno_name(errno) };
+    Vec::from_iter(allowed.iter().map(|errno| format!("{value} == {}", name(*errno)))).join(" || ")
 }

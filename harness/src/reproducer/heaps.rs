@@ -1,138 +1,117 @@
-//! Steps on libheap's heaps, and the making of what other calls are made on, as C.
+//! Calls on libheap's heaps as C, and the making of what other calls are made on.
 
-use super::allocation::{place, pointer};
-use super::blocks::{self, counts_bytes, if_present};
-use super::handles::Kind;
+use super::variables::Kind;
 use super::writer::{Checks, Lines, Writer, Written};
-use crate::api::{Context, Family, Function, Op};
-use crate::oracle::{Check, UNWRITTEN};
-use crate::program::{Call, Handle};
+use crate::api::{Family, Function, OnHeap, Op, Receiver};
+use crate::oracle::Check;
+use crate::program::{Call, Handle, Leaf, Seen};
 
-/// Makes the allocator, or the heap of a family, that a call is the first to need.
-pub fn make_context(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    let named = call.place.as_ref().and_then(|place| Family::named(&place.name));
-    let Some(family) = named.or(call.needs_family().then(|| Family::first(writer.profile.api)))
-    else {
-        return Ok(Vec::new());
-    };
-    let holder = Handle::named(family.name);
-    let is_made = writer.handles.variables.iter().any(|it| it.name == holder.name);
-    match writer.profile.rules().context {
-        Context::Heap if !is_made => {
-            let (size, flags) = writer.profile.heap_of(family)?;
-            let create = Call {
-                result: Some(holder),
-                ..Call::new(Op::CreateHeap, [size.into(), (flags as u64).into()])
-            };
-            self::create(writer, &create, checks)
-        }
-        Context::Allocator if !is_made => {
-            writer.lvalue(&holder, Kind::Heap)?;
-            writer.declare("static void *arena, *allocator;");
-            let size = writer.profile.arena();
-            let made =
-                writer.call(Function::MemAllocator, &[format!("arena = guarded({size}), {size}")]);
-            Ok(vec![format!("allocator = {made};")])
-        }
-        _ => Ok(Vec::new()),
+impl Writer<'_> {
+    /// The variable of the heap that a call names, or else of the first family's, if the API has heaps.
+    pub fn heap(&self, place: Option<&Handle>) -> Written<Option<String>> {
+        let first = Handle::named(Family::first(self.profile.api).name);
+        let has_heaps = self.profile.rules().receiver == Receiver::Heap;
+        has_heaps.then(|| self.lvalue(place.unwrap_or(&first), Kind::Heap)).transpose()
     }
-}
 
-pub fn create(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    let args = writer.values(&call.args)?;
-    let made = writer.call(Function::HeapCreate, &["\"sbconform\"", &args[0], &args[1], "NULL"]);
-    writer.handles.assign(call);
-    let holder = call.result.as_ref().map(|it| writer.lvalue(it, Kind::Heap)).transpose()?;
-    let check = match checks {
-        Checks::One(Check::Served) => Some(writer.expect_of(call, "made")),
-        Checks::One(Check::IsNot(value)) => {
-            Some(writer.expect(&format!("(size_t)made != {value:#x}")))
-        }
-        Checks::One(Check::Apart(other)) => writer
-            .handles
-            .find(*other, &[Kind::Heap])
-            .map(|(_, other)| writer.expect(&format!("!made || made != {other}"))),
-        _ => writer.expect_stated(call, checks, "made")?,
-    };
-    Ok(match (check, holder) {
-        (None, Some(holder)) => vec![format!("{holder} = {made};")],
-        (None, None) => vec![made + ";"],
-        (Some(check), holder) => [format!("made = {made};"), check]
-            .into_iter()
-            .chain(holder.map(|it| format!("{it} = made;")))
-            .collect(),
-    })
-}
-
-/// Deleting a heap, and asking about it.
-pub fn ask(writer: &mut Writer, call: &Call, checks: Checks) -> Written {
-    let heap = place(writer, call)?.context.ok_or("only libheap has heaps")?;
-    let (function, second) = match (call.op, &call.subject) {
-        (Op::DeleteHeap, _) => (Function::HeapDelete, None),
-        (Op::FreeSize, _) => (Function::HeapFreeSize, None),
-        (Op::Mallinfo, _) => (Function::HeapMallinfo, Some("words".into())),
-        (_, subject) => {
-            (Function::HeapIsAllocated, subject.as_ref().map(|it| pointer(writer, it)).transpose()?)
-        }
-    };
-    let made = writer.call(function, &[heap.clone()].into_iter().chain(second).collect::<Vec<_>>());
-    let mut lines = writer.numeric(call, checks, &made)?;
-    if call.op == Op::Mallinfo {
-        writer.declare("static __thread int buffer[48];\n#define words (buffer + 8)\n#define info (*(Mallinfo *)words)");
-        let is_about_writing = matches!(checks, Checks::One(Check::Holds(_)));
-        lines.splice(
-            0..0,
-            is_about_writing
-                .then(|| format!("for (int n = 0; n < 48; n++) buffer[n] = {UNWRITTEN};")),
-        );
-    }
-    keep_first(writer, call, &made, &mut lines);
-    counts_bytes(writer);
-    if call.op == Op::DeleteHeap
-        && writer.repeats
-        && call.place.as_ref().is_some_and(Handle::is_assignable)
-    {
-        lines.extend(forget_blocks(writer, call, &heap));
-        lines.push(format!("{heap} = NULL;"));
-    }
-    if_present(writer, call, lines)
-}
-
-/// Keeps what a new heap says of itself, if the check of the breach compares with that.
-fn keep_first(writer: &mut Writer, call: &Call, made: &str, lines: &mut Lines) {
-    let Some(breach) = writer.breach.filter(|breach| breach.signature.op == call.op) else {
-        return;
-    };
-    let Check::Figures(condition) = &breach.check else { return };
-    let (declaration, value) = match call.op {
-        Op::Mallinfo => ("static Mallinfo first;", format!("({made}, info)")),
-        _ => ("static long long first;", made.into()),
-    };
-    if condition.contains("first") && !writer.definitions.iter().any(|it| it == declaration) {
-        writer.declare(declaration);
-        // A call that is not checked need not be made twice.
-        lines.retain(|line| *line != format!("{made};"));
-        lines.insert(0, format!("first = {value};"));
-    }
-}
-
-/// A heap's blocks go with it.
-fn forget_blocks(writer: &Writer, call: &Call, heap: &str) -> Lines {
-    blocks::each_block(writer, |block| {
-        let name = block.trim_end_matches("[n]");
-        let variable = writer.handles.variables.iter().find(|it| it.identifier == name);
-        let place =
-            variable.and_then(|it| writer.handles.origin(it.name, Kind::Block)?.place.as_ref());
-        match place.zip(call.place.as_ref()) {
-            Some((own, deleted)) if own.name != deleted.name => String::new(),
-            Some((own, _)) if own.index.is_some() => {
-                format!("if ({block}.heap == {heap}) {block} = (Block){{0}};")
+    /// The heap or the allocator that a call is made on.
+    pub fn receiver(&self, call: &Call) -> Written<String> {
+        Ok(match (&call.place, self.block(call)?) {
+            _ if self.profile.rules().receiver == Receiver::Allocator => {
+                self.uses("allocator").into()
             }
-            Some(_) => format!("{block} = (Block){{0}};"),
-            None => String::new(),
+            (Some(place), _) if place.is_special() => self.special(place).into(),
+            (None, Some(block)) => format!("{block}.heap"),
+            (place, _) => {
+                self.heap(place.as_ref())?.map_or("NULL".into(), |heap| format!("{heap}.id"))
+            }
+        })
+    }
+
+    /// Makes the allocator, or the heap of a family, that a call is the first to need.
+    pub fn make_receiver(&self, call: &Call) -> Written {
+        let named = call.place.as_ref().and_then(|place| Family::named(&place.name));
+        let Some(family) = named.or(call.needs_family().then(|| Family::first(self.profile.api)))
+        else {
+            return Ok(Lines::new());
+        };
+        let holder = Handle::named(family.name);
+        let is_made = self.file.borrow().variables.receivers.contains(&holder.name);
+        self.file.borrow_mut().variables.receivers.push(holder.name);
+        match self.profile.rules().receiver {
+            _ if family.api != self.profile.api => Err("the family belongs to another API"),
+            Receiver::Heap if !is_made => {
+                let (size, flags) = self.profile.heap_of(family)?;
+                let create = Call::new(Op::CreateHeap, [size.into(), (flags as u64).into()]);
+                self.create_heap(&Call { result: Some(holder), ..create })
+            }
+            Receiver::Allocator if !is_made => {
+                let size = self.value(&self.profile.arena().into())?;
+                let made = self.port(Function::MemAllocator, &["lent_arena", &size]);
+                Ok(vec![
+                    self.set("lent_arena", &self.helper("guarded", &[&size])),
+                    self.set("allocator", &made),
+                ])
+            }
+            Receiver::None | Receiver::Heap | Receiver::Allocator => Ok(Lines::new()),
         }
-    })
-    .into_iter()
-    .filter(|line| line.ends_with("(Block){0};"))
-    .collect()
+    }
+
+    pub fn create_heap(&self, call: &Call) -> Written {
+        let args = self.values(&call.args)?;
+        let mut lines = vec![self.set(
+            "made",
+            &self.port(Function::HeapCreate, &["\"sbconform\"", &args[0], &args[1], "NULL"]),
+        )];
+        lines.extend(match self.check() {
+            Some(Check::Served) => self.expect_of(call, "made"),
+            Some(Check::IsNot(value)) => {
+                self.expect(&format!("(size_t)made != (size_t){value:#x}"))
+            }
+            Some(Check::Apart(other)) => {
+                self.expect_for(*other, &[Kind::Heap], |it| format!("!made || made != {it}.id"))?
+            }
+            _ => self.expect_stated(call, "(made != NULL)")?,
+        });
+        let keep = |holder| {
+            format!("{holder} = {};", self.helper("heap_of", &["made", &args[0], &args[1]]))
+        };
+        Ok(lines.into_iter().chain(self.holder(call)?.map(keep)).collect())
+    }
+
+    /// Deleting a heap, and asking about it.
+    pub fn on_heap(&self, op: OnHeap, call: &Call) -> Written {
+        let heap = self.receiver(call)?;
+        let (mut lines, made) = match op {
+            // Another thread's blocks may be changing.
+            OnHeap::DeleteHeap if matches!(self.checks, Checks::Basic) => {
+                (Lines::new(), self.port(Function::HeapDelete, &[heap]))
+            }
+            OnHeap::DeleteHeap => (self.check_blocks()?, self.port(Function::HeapDelete, &[heap])),
+            OnHeap::FreeSize => (Lines::new(), self.port(Function::HeapFreeSize, &[heap])),
+            OnHeap::Mallinfo => (
+                vec![self.helper("blank_info", &[]) + ";"],
+                self.port(Function::HeapMallinfo, &[&heap, "&info.arena"]),
+            ),
+            OnHeap::IsAllocated => {
+                (Lines::new(), self.port(Function::HeapIsAllocated, &[heap, self.pointer(call)?]))
+            }
+        };
+        lines.push(self.set("result", &made));
+        let is_of_new_heap = |leaf| matches!(leaf, Leaf::Seen(Seen::First | Seen::FirstWord(_)));
+        let breach = self.breach.filter(|it| it.signature.op == call.op);
+        if breach.is_some_and(
+            |it| matches!(&it.check, Check::Figures(claim) if claim.has(&is_of_new_heap)),
+        ) {
+            lines.push(self.helper("remember_if_first", &[]) + ";");
+        }
+        lines.extend(Writer { scenario: Some(call), ..self.clone() }.expect_result(call)?);
+        if op == OnHeap::DeleteHeap && call.place.as_ref().is_none_or(|it| !it.is_special()) {
+            lines.extend(
+                self.heap(call.place.as_ref())?
+                    .map(|it| self.helper("forget_heap", &[&format!("&{it}")]) + ";"),
+            );
+        }
+        self.if_present(call, lines)
+    }
 }

@@ -1,101 +1,139 @@
-//! The C helpers and headers that one program needs.
+//! Picks the paragraphs of `helpers.c` that one program needs, and gives them the oracle's values.
 
-use crate::api::Profile;
-use crate::oracle::{MOST_REGIONS, MOST_TAKEN, MOST_THREADS};
-use crate::sys::imports::DELAYS;
+use super::Subject;
+use super::writer::string;
+use crate::api::{Function, MALLINFO_FIELDS, Type, mman};
+use crate::oracle::{self, FileCheck, Options};
+use crate::program::Operator;
+use crate::sys::imports::{DELAY, LATE_CALLS};
 use crate::sys::span::Pattern;
-use crate::sys::upward;
-use std::collections::{BTreeSet, HashSet};
+use crate::sys::{threads, upward};
+use std::collections::BTreeSet;
 
-const SOURCE: &str = include_str!("helpers.c");
+/// The headers that the steps themselves may need.
+const HEADERS: [&str; 4] =
+    ["#include <errno.h>", "#include <string.h>", "#include <sys/mman.h>", "#include <time.h>"];
 
-/// The headers that every program needs, and the others with a word that shows the need.
-const HEADERS: [&str; 6] = ["dlfcn", "stdio", "stdlib", "string", "sys/wait", "unistd"];
-const OPTIONAL_HEADERS: [(&str, &[&str]); 12] = [
-    ("linux/filter", &["sock_filter"]),
-    ("linux/seccomp", &["sock_filter"]),
-    ("sys/ioctl", &["ioctl"]),
-    ("sys/prctl", &["prctl"]),
-    ("sys/syscall", &["syscall"]),
-    ("errno", &["errno", "EINVAL", "ENOMEM"]),
-    ("fcntl", &["O_RDONLY"]),
-    ("link", &["link_map"]),
-    ("pthread", &["pthread_t"]),
-    ("sys/mman", &["mmap", "mprotect", "port_mmap", "port_mprotect", "port_msync", "port_madvise"]),
-    ("sys/resource", &["rlimit"]),
-    ("time", &["time"]),
-];
+/// The helpers of one program.
+pub struct Helpers {
+    pub includes: BTreeSet<String>,
+    pub code: String,
+    /// The port's functions that they call.
+    pub functions: Vec<Function>,
+    /// Every name that they define or use.
+    pub names: BTreeSet<String>,
+}
 
-/// The paragraphs of the helpers that `program` reaches, in their order, with the oracle's values.
-pub fn needed_by(program: &str, profile: &Profile, first_tag: u64) -> String {
-    let mut wanted: HashSet<_> = used_names(program).into_iter().collect();
-    let mut needed = Vec::new();
+/// The helpers of these names, and those that they need in turn, in their order.
+pub fn named(subject: Subject, mut names: BTreeSet<String>) -> Helpers {
+    let fill_in =
+        |text: String, (name, value): &(&str, String)| text.replace(&format!("${name}"), value);
+    let source = values(subject).iter().fold(include_str!("helpers.c").to_owned(), fill_in);
+    let mut lines = Vec::from(HEADERS);
     // C defines a name before it is used, so one pass from the end finds them all.
-    for paragraph in SOURCE.trim_end().rsplit("\n\n") {
-        if defined_names(paragraph).any(|name| wanted.contains(name)) {
-            wanted.extend(used_names(paragraph));
-            needed.insert(0, paragraph);
+    for paragraph in source.trim_end().rsplit("\n\n") {
+        if paragraph.lines().flat_map(defined_names).any(|name| names.contains(name)) {
+            names.extend(paragraph.lines().flat_map(identifiers).map(String::from));
+            lines.splice(0..0, paragraph.lines().chain([""]));
         }
     }
-    let values = [
-        ("$TAG_FACTOR", format!("{:#x}", Pattern::FACTORS.0)),
-        ("$WORD_FACTOR", format!("{:#x}", Pattern::FACTORS.1)),
-        ("$FIRST_TAG", format!("{first_tag}u")),
-        ("$PAGE", profile.page.to_string()),
-        ("$ALIGNMENT", profile.alignment.to_string()),
-        ("$LATE_CALLS", DELAYS.0.to_string()),
-        ("$DELAY", DELAYS.1.as_micros().to_string()),
-        ("$FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
-        ("$WIDEST_GAP", upward::WIDEST_GAP.to_string()),
-        ("$MOST_THREADS", MOST_THREADS.to_string()),
-        ("$MOST_TAKEN", MOST_TAKEN.to_string()),
-        ("$MOST_REGIONS", MOST_REGIONS.to_string()),
+    let (includes, code): (Vec<_>, Vec<_>) =
+        lines.into_iter().partition(|line| line.starts_with("#include"));
+    let is_called = |it: &Function| names.contains(&format!("port_{}", it.name()));
+    let functions = Function::ALL.iter().copied().filter(is_called).collect();
+    Helpers {
+        includes: includes.into_iter().map(String::from).collect(),
+        code: code.join("\n"),
+        functions,
+        names,
+    }
+}
+
+/// What each `$NAME` stands for. No name begins with one that comes before it.
+fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, String)> {
+    let symbols = subject.symbols.and_then(|file| std::path::absolute(file).ok());
+    let syncs = mman::SYNCS.map(|it| mman::spelled(Type::SyncFlags, it.into()).unwrap_or_default());
+    let words = [
+        ("LOOKUP", if subject.has_hidden_names { "hidden" } else { "dlsym" }.into()),
+        ("SYMBOLS", symbols.map_or("NULL".into(), |file| string(&file.to_string_lossy()))),
+        ("ANY_EXPORT", string(profile.exports.values().next().map_or("", String::as_str))),
+        ("FIELDS", MALLINFO_FIELDS.join(", ")),
+        ("SYNCS", syncs.join(", ")),
+        ("SCATTER", format!("{:#x}", Operator::SCATTER)),
+        ("TAG_FACTOR", format!("{:#x}", Pattern::TAG_FACTOR)),
+        ("WORD_FACTOR", format!("{:#x}", Pattern::WORD_FACTOR)),
+        (
+            "FIRST_TAG",
+            format!("{}u", Options { seed: subject.seed, ..Options::default() }.first_tag()),
+        ),
+        ("FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
     ];
-    values.iter().fold(needed.join("\n"), |text, (name, value)| text.replace(name, value))
+    let numbers: [(_, &dyn ToString); 20] = [
+        ("PAGE", &profile.page),
+        ("ALIGNMENT", &profile.alignment),
+        ("LATE_CALLS", &LATE_CALLS),
+        ("DELAY", &DELAY.as_micros()),
+        ("WIDEST_GAP", &upward::WIDEST_GAP),
+        ("STRIDE", &threads::STRIDE.as_nanos()),
+        ("MOST_PAUSES", &threads::MOST_PAUSES),
+        ("MOST_THREADS", &oracle::MOST_THREADS),
+        ("MOST_REGIONS", &oracle::MOST_REGIONS),
+        ("CROWD", &oracle::CROWD),
+        ("HEAD", &oracle::HEAD),
+        ("BATCH", &oracle::BATCH),
+        ("BURST_BLOCKS", &oracle::BURST.blocks),
+        ("BURST_BYTES", &oracle::BURST.bytes),
+        ("FRAME", &oracle::FRAME),
+        ("GUARD", &oracle::GUARD),
+        ("UNANSWERED", &oracle::UNANSWERED),
+        ("UNWRITTEN", &oracle::UNWRITTEN),
+        ("WORDS_BEFORE", &-oracle::WATCHED_WORDS.start),
+        ("WORDS_AFTER", &(oracle::WATCHED_WORDS.end as usize - MALLINFO_FIELDS.len())),
+    ];
+    let stages = [
+        ("Maps", FileCheck::Maps),
+        ("Appears", FileCheck::Appears),
+        ("EndsInZeroes", FileCheck::EndsInZeroes),
+        ("Syncs", FileCheck::Syncs),
+        ("Written", FileCheck::Written),
+        ("Refreshed", FileCheck::Refreshed),
+        ("Protects", FileCheck::Protects),
+        ("Untouched", FileCheck::Untouched),
+        ("UnmapWrites", FileCheck::WrittenByUnmap),
+        ("AgainMaps", FileCheck::MapsAgain),
+    ];
+    let numbers = numbers.map(|(name, value)| (name, value.to_string()));
+    words
+        .into_iter()
+        .chain(numbers)
+        .chain(stages.map(|(name, it)| (name, string(it.expected()))))
+        .collect()
 }
 
-/// The `#include` lines for some code.
-pub fn includes(code: &str) -> String {
-    let names = used_names(code);
-    let optional =
-        OPTIONAL_HEADERS.iter().filter(|(_, signs)| signs.iter().any(|it| names.contains(it)));
-    let headers: BTreeSet<_> =
-        HEADERS.into_iter().chain(optional.map(|(header, _)| *header)).collect();
-    headers.iter().map(|header| format!("#include <{header}.h>\n")).collect()
-}
-
-/// The macros, types, functions and variables that a paragraph defines.
-fn defined_names(paragraph: &str) -> impl Iterator<Item = &str> {
-    paragraph.lines().filter_map(|line| match line.split_once(' ')? {
-        ("#define", rest) => used_names(rest).first().copied(),
-        ("typedef", rest) => used_names(rest).pop(),
-        ("static", rest) => used_names(rest.split(['(', '[', ',', ';']).next()?).pop(),
-        _ => None,
-    })
-}
-
-/// The identifiers in C code, without members and the words of comments and strings.
-pub fn used_names(code: &str) -> Vec<&str> {
-    let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    let (mut names, mut rest) = (Vec::new(), code);
-    while let Some(first) = rest.chars().next() {
-        let past = |from: usize, end: &str| rest[from..].find(end).map(|at| from + at + 1);
-        let length = match first {
-            '"' => past(1, "\""),
-            '/' if rest.starts_with("//") => past(2, "\n"),
-            '/' if rest.starts_with("/*") => past(2, "/"),
-            _ if is_word(first) => rest.find(|c| !is_word(c)),
-            _ => Some(first.len_utf8()),
-        };
-        let (before, length) = (&code[..code.len() - rest.len()], length.unwrap_or(rest.len()));
-        if is_word(first)
-            && !first.is_ascii_digit()
-            && !before.ends_with('.')
-            && !before.ends_with("->")
-        {
-            names.push(&rest[..length]);
+/// The macros, types, functions and variables that a line defines outside any function.
+fn defined_names(line: &str) -> Vec<&str> {
+    match line.split_once(' ') {
+        Some(("#define", rest)) => identifiers(rest).take(1).collect(),
+        Some(("typedef", rest)) => identifiers(rest).last().into_iter().collect(),
+        Some(("static", rest)) => {
+            // The last word before the parameters of a function, or before the end of each variable.
+            let is_function = rest.ends_with('{') || rest.ends_with("{}");
+            let rest = rest.split("= {").next().unwrap_or(rest);
+            let declarators = rest.split(',').take(if is_function { 1 } else { usize::MAX });
+            let without_type = declarators.map(|it| {
+                it.split_once("(*").filter(|_| !is_function).map_or(it, |(_, pointer)| pointer)
+            });
+            let heads = without_type.filter_map(|it| it.split(['(', ')', '[', '=', ';']).next());
+            heads.filter_map(|head| identifiers(head).last()).collect()
         }
-        rest = &rest[length..];
+        _ => Vec::new(),
     }
-    names
+}
+
+/// The identifiers on a line of `helpers.c`, without members and the words of comments and strings.
+fn identifiers(line: &str) -> impl Iterator<Item = &str> {
+    let code = line.split("//").next().unwrap_or_default().split('"').step_by(2);
+    let paths =
+        code.flat_map(|it| it.split(|c: char| !c.is_ascii_alphanumeric() && !"_.".contains(c)));
+    paths.filter_map(|path| path.split('.').next()).filter(|name| !name.is_empty())
 }

@@ -1,147 +1,222 @@
-//! Expressions as C. The oracle computes in 128 bits, which C lacks on 32-bit targets. C gets the
-//! same low 64 bits from unsigned arithmetic, once bounds have shown which divisions are signed.
+//! Expressions as C. The oracle computes in 128 bits, which C lacks on 32-bit targets. So C computes
+//! in signed 64 bits where bounds show that those suffice, and otherwise in unsigned ones.
 
-use crate::api::Profile;
-use crate::program::{Expr, Name, Operator};
+use super::variables::Kind;
+use super::writer::{Writer, Written};
+use crate::api::{Constant, KIB, MALLINFO_FIELDS, MIB};
+use crate::oracle::WATCHED_WORDS;
+use crate::program::{Expr, Leaf, Name, Operator, Seen};
 
-/// Why a step cannot be written.
-pub type Unwritable = &'static str;
-
-const TOO_WIDE: Unwritable = "a value does not fit 64 bits";
+const TOO_WIDE: &str = "a value does not fit 64 bits";
+/// What is observed, and what fragments work out from that, lies within this distance of 0.
+const MOST_OBSERVED: i128 = 1 << 36;
 
 /// The least and the greatest value of an expression.
 pub type Bounds = (i128, i128);
 
 /// A parameter or a counter.
 #[derive(Clone)]
-pub struct Variable {
-    /// Its name in steps.
+pub struct Counter {
     pub name: Name,
-    /// Its name in C.
     pub identifier: String,
-    /// The values that it takes.
     pub bounds: Bounds,
 }
 
-/// What the names in an expression stand for.
-pub struct Scope<'a> {
-    /// The target.
-    pub profile: &'a Profile,
-    /// The variables, outermost first.
-    pub variables: Vec<Variable>,
+fn is_signed((least, most): Bounds) -> bool {
+    least >= i64::MIN.into() && most <= i64::MAX.into()
 }
 
-/// Whether every value within the bounds is an `int64_t`, or every one a `uint64_t`.
-pub fn fits((least, most): Bounds) -> bool {
-    least >= i64::MIN.into() && most <= if least < 0 { i64::MAX.into() } else { u64::MAX.into() }
-}
+impl Writer<'_> {
+    fn counter(&self, name: Name) -> Option<&Counter> {
+        self.counters.iter().rfind(|counter| counter.name == name)
+    }
 
-impl Scope<'_> {
     /// Bounds that hold every value of `expr`, and may be wider.
-    pub fn bounds(&self, expr: &Expr) -> Result<Bounds, Unwritable> {
-        let (operator, sides) = match expr {
-            Expr::Variable(name) => return self.variable(name).map(|variable| variable.bounds),
-            Expr::Binary(operator, sides) => (*operator, sides),
-            _ => return expr.evaluate(self.profile, &[]).map(|value| (value, value)),
-        };
-        let (left, right) = (self.bounds(&sides.0)?, self.bounds(&sides.1)?);
-        let apply = |left: i128, right: i128| {
-            Expr::binary(Expr::Number(left), operator, Expr::Number(right))
-                .evaluate(self.profile, &[])
+    pub fn bounds(&self, expr: &Expr) -> Written<Bounds> {
+        use Operator::*;
+        let (operator, (left, right)) = match expr {
+            _ if !expr.varies() => return expr.evaluate(self.profile).map(|value| (value, value)),
+            Expr::Binary(operator, sides) => {
+                (*operator, (self.bounds(&sides.0)?, self.bounds(&sides.1)?))
+            }
+            Expr::Leaf(Leaf::Variable(name)) if let Some(counter) = self.counter(*name) => {
+                return Ok(counter.bounds);
+            }
+            Expr::Number(_) | Expr::Leaf(_) => return Ok((-MOST_OBSERVED, MOST_OBSERVED)),
         };
         let size = |(least, most): Bounds| least.saturating_abs().max(most.saturating_abs());
+        let up_to = |most: i128| (if left.0.min(right.0) < 0 { -most } else { 0 }, most);
         Ok(match operator {
-            _ if left.0 == left.1 && right.0 == right.1 => {
-                apply(left.0, right.0).map(|value| (value, value))?
+            Either | Both | Equal | Unequal if left.0 != left.1 || right.0 != right.1 => (0, 1),
+            Or => up_to(size(left).saturating_add(size(right))),
+            Random => (0, right.1 - 1),
+            Remainder => {
+                (left.0.clamp(1 - size(right).max(1), 0), left.1.clamp(0, size(right).max(1) - 1))
             }
-            Operator::Or => {
-                let most = size(left).saturating_add(size(right));
-                (if left.0.min(right.0) < 0 { -most } else { 0 }, most)
-            }
-            Operator::Remainder => {
-                let most = (size(right) - 1).max(0);
-                (left.0.clamp(-most, 0), left.1.clamp(0, most))
-            }
-            Operator::Divide if right.0 <= 0 => {
-                (if left.0.min(right.0) < 0 { -size(left) } else { 0 }, size(left))
-            }
+            Divide if right.0 <= 0 => up_to(size(left)),
             _ => {
-                let mut corners = [0; 4];
-                for (index, corner) in corners.iter_mut().enumerate() {
-                    *corner = apply([left.0, left.1][index / 2], [right.0, right.1][index % 2])?;
-                }
-                corners.sort_unstable();
-                (corners[0], corners[3])
+                let corners =
+                    [(left.0, right.0), (left.0, right.1), (left.1, right.0), (left.1, right.1)];
+                let values =
+                    corners.map(|(left, right)| operator.apply(left, right).ok_or(TOO_WIDE));
+                values.into_iter().try_fold((i128::MAX, i128::MIN), |(least, most), value| {
+                    value.map(|value| (least.min(value), most.max(value)))
+                })?
             }
         })
     }
 
     /// An argument. One that never fits 64 bits is refused, and not cut short.
-    pub fn value(&self, expr: &Expr) -> Result<String, Unwritable> {
+    pub fn value(&self, expr: &Expr) -> Written<String> {
         let (least, most) = self.bounds(expr)?;
-        if least > u64::MAX.into() || most < i64::MIN.into() {
+        let only_in_64_bits = i128::from(u32::MAX) + 1..=self.profile.size_max().into();
+        match self.term(expr, 0)? {
+            _ if least > u64::MAX.into() || most < i64::MIN.into() => Err(TOO_WIDE),
+            // A compiler for 32 bits would warn, though the program does not run there.
+            text if least == most
+                && only_in_64_bits.contains(&least)
+                && self.below_size_max(least).is_none() =>
+            {
+                self.file.borrow_mut().depends_on_word = true;
+                Ok(format!("(size_t)({text})"))
+            }
+            text => Ok(text),
+        }
+    }
+
+    pub fn values(&self, exprs: &[Expr]) -> Written<Vec<String>> {
+        exprs.iter().map(|expr| self.value(expr)).collect()
+    }
+
+    /// An expression that may stand beside any operator.
+    pub fn operand(&self, expr: &Expr) -> Written<String> {
+        self.term(expr, u8::MAX)
+    }
+
+    fn term(&self, expr: &Expr, least_precedence: u8) -> Written<String> {
+        let bounds @ (least, most) = self.bounds(expr)?;
+        let is_in_pages =
+            || is_signed(bounds) && expr.has(&|it| it == Leaf::Constant(Constant::Page));
+        let (text, precedence) = match expr {
+            Expr::Leaf(Leaf::Constant(Constant::Page)) => (self.uses("PAGE").into(), u8::MAX),
+            _ if least == most && (expr.varies() || !is_in_pages()) => self.literal(least),
+            Expr::Binary(operator, sides) => self.operation(*operator, sides, bounds)?,
+            Expr::Leaf(Leaf::Variable(name)) => {
+                let counter = self.counter(*name).map(|it| it.identifier.clone());
+                (counter.unwrap_or_else(|| self.variable(*name, Kind::Number, None)), u8::MAX)
+            }
+            Expr::Leaf(Leaf::Seen(seen)) => (self.observation(*seen)?, u8::MAX),
+            Expr::Number(_) | Expr::Leaf(Leaf::Constant(_)) => self.literal(least),
+        };
+        Ok(if precedence < least_precedence { format!("({text})") } else { text })
+    }
+
+    /// An operator between its sides, and how tightly that binds.
+    fn operation(
+        &self,
+        operator: Operator,
+        (left, right): &(Expr, Expr),
+        bounds: Bounds,
+    ) -> Written<(String, u8)> {
+        use Operator::*;
+        let sides = [self.bounds(left)?, self.bounds(right)?];
+        let is_wide = !(sides.into_iter().all(is_signed) && is_signed(bounds));
+        // The low bits of a sum or a product are right whatever the signs.
+        let needs_exact_sides =
+            !matches!(operator, Add | Subtract | Multiply | Or | Shift | Either | Both);
+        let is_unsigned = |(least, most): Bounds| least >= 0 && most <= u64::MAX.into();
+        if (is_wide && needs_exact_sides && !sides.into_iter().all(is_unsigned))
+            || (operator == Shift && sides[1].1 > 63)
+        {
             return Err(TOO_WIDE);
         }
-        // Alone, a size needs no widening.
-        self.write(expr, 0)
-            .map(|text| if expr.varies() { text } else { text.replace("(Number)", "") })
-    }
-
-    fn variable(&self, name: &Name) -> Result<&Variable, Unwritable> {
-        let mut innermost_first = self.variables.iter().rev();
-        innermost_first.find(|variable| variable.name == *name).ok_or("a variable has no value")
-    }
-
-    /// Every operand but a plain number has the C type `Number`, and no operator joins two of those.
-    fn write(&self, expr: &Expr, least_precedence: u8) -> Result<String, Unwritable> {
-        let (operator, sides) = match expr {
-            Expr::Variable(name) => return Ok(self.variable(name)?.identifier.clone()),
-            Expr::Binary(operator, sides) if expr.varies() => (*operator, sides),
-            _ => return Ok(literal(expr.evaluate(self.profile, &[])?, self.profile)),
+        let (own, sum) = (operator.precedence().unwrap_or(0), Add.precedence().unwrap_or(0));
+        // Compilers want brackets inside `|`, `<<` and `||`, and around a comparison in another.
+        let inner = match operator {
+            _ if is_wide => [u8::MAX; 2],
+            Or | Shift => [u8::MAX; 2],
+            Either | Both => [Equal.precedence().unwrap_or(0); 2],
+            Equal | Unequal | AtMost | AtLeast | Below | Above => [sum; 2],
+            Add | Subtract | Multiply | Divide | Remainder | Min | Max | Random => [own, own + 1],
         };
-        let (left, right) = (self.bounds(&sides.0)?, self.bounds(&sides.1)?);
-        let (precedence, divides) = match operator {
-            Operator::Or | Operator::Shift => (1, false),
-            Operator::Add | Operator::Subtract => (2, false),
-            Operator::Multiply => (3, false),
-            Operator::Divide | Operator::Remainder => (3, true),
+        let cast = if is_wide { "(Unsigned)" } else { "" };
+        let first = format!(
+            "{}{}",
+            if operator == Shift && !is_wide { "(Number)" } else { cast },
+            self.term(left, inner[0])?
+        );
+        let mut second =
+            format!("{}{}", if needs_exact_sides { cast } else { "" }, self.term(right, inner[1])?);
+        if matches!(operator, Divide | Remainder | Random) && (sides[1].0..=sides[1].1).contains(&0)
+        {
+            second = self.helper("nonzero", &[&second]);
+        }
+        let (text, own) = match operator {
+            Min => (self.helper("MIN", &[&first, &second]), u8::MAX),
+            Max => (self.helper("MAX", &[&first, &second]), u8::MAX),
+            Random => (self.helper("scattered", &[&first, &second]), u8::MAX),
+            _ => (format!("{first} {} {second}", operator.symbol()), own),
         };
-        let both = (left.0.min(right.0), left.1.max(right.1));
-        if (divides && !fits(both)) || (operator == Operator::Shift && right.1 > 63) {
-            let (least, most) = self.bounds(expr)?;
-            return if least == most {
-                Ok(format!("(Number){}", literal(least, self.profile)))
-            } else {
-                Err(TOO_WIDE)
-            };
-        }
-        // Compilers want brackets around any operator inside `|` and `<<`.
-        let inner = if precedence == 1 || (divides && both.0 < 0) { 4 } else { precedence };
-        let (mut first, mut second) =
-            (self.write(&sides.0, inner)?, self.write(&sides.1, inner + 1)?);
-        if operator == Operator::Shift && !sides.0.varies() {
-            first = format!("(Number){first}");
-        }
-        if divides && (right.0..=right.1).contains(&0) {
-            second = format!("nonzero({second})");
-        }
-        let symbol = operator.symbol();
-        Ok(if divides && both.0 < 0 {
-            format!("(Number)((long long){first} {symbol} (long long){second})")
-        } else if precedence < least_precedence {
-            format!("({first} {symbol} {second})")
+        Ok(if is_wide && is_signed(bounds) {
+            (format!("(Number)({text})"), u8::MAX)
         } else {
-            format!("{first} {symbol} {second}")
+            (text, own)
         })
     }
-}
 
-/// A number's low 64 bits, as people would write them.
-fn literal(number: i128, profile: &Profile) -> String {
-    let size_t_max = i128::from(u64::MAX >> (64 - 8 * profile.word));
-    match size_t_max + 1 - number {
-        below @ 1..0x100_0000 => format!("(Number)(size_t)-{below}"),
-        _ if i32::try_from(number).is_ok() => number.to_string(),
-        _ => format!("{:#x}ULL", number as u64),
+    /// How far a number is below the largest `size_t`, if it is near that.
+    fn below_size_max(&self, number: i128) -> Option<i128> {
+        Some(i128::from(self.profile.size_max()) - number)
+            .filter(|below| (0..1 << 24).contains(below))
+    }
+
+    /// A number's low 64 bits, as people would write them.
+    fn literal(&self, number: i128) -> (String, u8) {
+        let unit = [("MIB", MIB), ("KIB", KIB)]
+            .into_iter()
+            .find(|(_, unit)| number % i128::from(*unit) == 0);
+        match (self.below_size_max(number), unit) {
+            (Some(0), _) => ("SIZE_MAX".into(), u8::MAX),
+            (Some(below), _) => (format!("SIZE_MAX - {below}"), 0),
+            (None, Some((name, unit))) if (1 << 16..1 << 40).contains(&number) => (
+                format!("{} * {}", number / i128::from(unit), self.uses(name)),
+                Operator::Multiply.precedence().unwrap_or(0),
+            ),
+            _ if i32::try_from(number).is_ok() => (number.to_string(), u8::MAX),
+            _ if i64::try_from(number).is_ok() && number > 0 => (format!("{number:#x}LL"), u8::MAX),
+            _ if i64::try_from(number).is_ok() => {
+                (format!("(Number){:#x}ULL", number as u64), u8::MAX)
+            }
+            _ => (format!("{:#x}ULL", number as u64), u8::MAX),
+        }
+    }
+
+    fn observation(&self, seen: Seen) -> Written<String> {
+        let word = |info: &str, word: i8| match usize::try_from(word)
+            .map(|it| (it, MALLINFO_FIELDS.get(it)))
+        {
+            Ok((_, Some(field))) => format!("(Number){}.{field}", self.uses(info)),
+            Ok((word, None)) => {
+                format!("{}.after[{}]", self.uses(info), word - MALLINFO_FIELDS.len())
+            }
+            Err(_) => format!("{}.before[{}]", self.uses(info), word - WATCHED_WORDS.start),
+        };
+        let heap = || self.heap(self.scenario.and_then(|call| call.place.as_ref()));
+        let of_heap = |member: &str, otherwise: &str| {
+            Ok(heap()?.map_or(otherwise.into(), |it| format!("{it}.{member}")))
+        };
+        match seen {
+            Seen::Result => Ok(self.uses("result").into()),
+            Seen::Stored => Ok(format!("(Number)(size_t){}", self.uses("stored"))),
+            Seen::First => Ok(self.uses("first_result").into()),
+            Seen::Word(nth) => Ok(word("info", nth)),
+            Seen::FirstWord(nth) => Ok(word("first_info", nth)),
+            Seen::Held => of_heap("id", "NULL").map(|id: String| self.helper("held_in", &[&id])),
+            Seen::Live => Ok(self.helper("live_blocks", &[])),
+            Seen::FixedSize => of_heap("fixed_size", "0"),
+            Seen::HeapNumber => of_heap("number", "1"),
+            Seen::Exhausted => Ok(self.uses("exhausted").into()),
+            Seen::Writable | Seen::Accessible => Ok(self.helper("bytes_of", &["WRITABLE"])),
+        }
     }
 }

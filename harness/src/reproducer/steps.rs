@@ -1,346 +1,330 @@
-//! Walks a program: writes its loops, and hands each call on with the checks that belong to it.
+//! Walks a program's core steps: prints its loops and statements, and decides which calls are checked.
 
-use super::handles::counter_identifier;
-use super::helpers::used_names;
-use super::numbers::Variable;
-use super::writer::{Checks, Lines, Threads, Writer, Written, braced, cannot_check, under};
-use super::{blocks, functions, heaps, mman, pages, scenarios};
-use crate::api::{Family, Op};
-use crate::oracle::{Breach, CROWD, Check, Growth, is_race};
-use crate::program::{self, Call, Expect, Expr, Loop, Mode, Name, Step};
-use crate::sys::imports::Purpose;
+use super::numbers::Counter;
+use super::variables::Kind;
+use super::writer::{Checks, Lines, Writer, Written, braced, string, under, when};
+use crate::api::Op;
+use crate::oracle::{Breach, Check, Growth, is_race};
+use crate::program::{
+    self, Call, Expect, Expr, Head, Name, Precondition, Requirement, Sentence, Statement, Step,
+};
+use crate::skip::Skip;
 
 /// How often a cycle runs that is not the one at fault.
 const PLAIN_CYCLE_ROUNDS: u64 = 100;
 
-/// Which steps under a line get the check of the breach.
-#[derive(Clone, Copy)]
-enum Target {
-    None,
+/// Which steps get the check of the breach.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aim {
+    Nowhere,
     /// The step that is so many lines further on.
     Site(u32),
-    /// Each call of this operation, in a release that is spelled out here.
+    /// Each step of a scenario.
+    Everywhere,
+    /// Each call of this operation, in a release.
     Every(Op),
-    /// Each allocation, in a cycle that ran out of memory.
-    Served,
+    /// Each allocation, in a cycle that ran out of memory, is checked to be served.
+    Allocations,
 }
 
-/// The statements of a program, up to the step of the breach.
-pub fn write(writer: &mut Writer, steps: &[Step]) -> Lines {
-    let (mut lines, mut site, mut part) = (Lines::new(), 0, 0);
-    let end = Step::Call(Call::new(Op::Release, []));
-    let calls = program::calls(steps);
-    calls.iter().rev().for_each(|call| writer.handles.assign(call));
-    writer.handles.note_uses(&calls);
-    writer.runs_code = calls.iter().any(|call| call.op == Op::RunCode);
-    lines.extend(may_abort(writer, &calls).then(|| "may_abort();".into()));
-    for (index, step) in steps.iter().chain([&end]).enumerate() {
-        let offset = writer
-            .breach
-            .and_then(|breach| breach.site.checked_sub(site))
-            .filter(|it| *it < step.sites());
-        let written = if *step == end {
-            let release =
-                program::release_of(&steps[std::mem::replace(&mut part, index + 1)..index]);
-            let op = writer.breach.map(|breach| breach.signature.op);
-            write_release(writer, &release, offset.and(op).map_or(Target::None, Target::Every))
-        } else {
-            write_outermost(writer, step, offset.map_or(Target::None, Target::Site))
+impl<'a> Writer<'a> {
+    /// The steps that are under no loop, each after the heaps or the allocator that it is the first to need.
+    pub fn program(&self, steps: &'a [Step]) -> Written {
+        let outermost = |step: &'a Step, aim: Aim| {
+            let calls = program::calls(std::slice::from_ref(step));
+            let is_in_creation = |it: &&Breach| {
+                aim != Aim::Nowhere
+                    && it.signature.op == Op::CreateHeap
+                    && calls.iter().all(|it| it.op != Op::CreateHeap)
+            };
+            let checks = self
+                .breach
+                .filter(is_in_creation)
+                .map_or(Checks::None, |it| Checks::One(&it.check));
+            let creating = Writer { checks, ..self.clone() };
+            let receivers = calls
+                .iter()
+                .map(|call| creating.make_receiver(call))
+                .collect::<Written<Vec<_>>>()?;
+            Ok([receivers.concat(), self.step(step, aim)?].concat())
         };
-        lines.extend(written.unwrap_or_else(|reason| vec![cannot_check(reason)]));
-        if offset.is_some() {
-            break;
-        }
-        site += step.sites();
+        each_step(steps, self.breach.map_or(Aim::Nowhere, |it| Aim::Site(it.site)), outermost)
     }
-    lines
-}
 
-/// Whether an abort is how the program passes.
-fn may_abort(writer: &Writer, calls: &[&Call]) -> bool {
-    let aborts = |call: &&Call| {
-        call.place
-            .as_ref()
-            .and_then(|it| Family::named(&it.name))
-            .is_some_and(|it| writer.profile.aborts(it))
-    };
-    writer.breach.map_or(calls.iter().any(aborts), |breach| breach.check == Check::Aborts)
-}
+    fn body(&self, steps: &'a [Step], aim: Aim) -> Written {
+        each_step(steps, aim, |step, aim| self.step(step, aim))
+    }
 
-fn write_release(writer: &mut Writer, release: &[Step], target: Target) -> Written {
-    let repeats = std::mem::replace(&mut writer.repeats, true);
-    let lines = write_body(writer, release, target);
-    writer.repeats = repeats;
-    lines
-}
-
-/// A step that is under no loop, after the heaps and the allocator that it is the first to need.
-fn write_outermost(writer: &mut Writer, step: &Step, target: Target) -> Written {
-    let calls = program::calls(std::slice::from_ref(step));
-    let in_creation =
-        |check: &&Check| matches!(target, Target::Site(_)) && **check != Check::Survives;
-    let breach = writer.breach.filter(|it| {
-        it.signature.op == Op::CreateHeap && calls.iter().all(|call| call.op != Op::CreateHeap)
-    });
-    let checks = breach.map(|it| &it.check).filter(in_creation).map_or(Checks::None, Checks::One);
-    let contexts = calls
-        .iter()
-        .map(|call| heaps::make_context(writer, call, checks))
-        .collect::<Written<Vec<_>>>()?;
-    Ok([contexts.concat(), write_step(writer, step, target)?].concat())
-}
-
-fn write_body(writer: &mut Writer, body: &[Step], mut target: Target) -> Written {
-    let mut lines = Lines::new();
-    for step in body {
-        let own = match target {
-            Target::Site(site) if site >= step.sites() => {
-                target = Target::Site(site - step.sites());
-                Target::None
+    /// This place, with the checks that a call gets here, or else a statement.
+    fn aimed(&self, aim: Aim, call: Option<&Call>) -> Writer<'a> {
+        let is_possible = |(least, most)| least > 0 && most < (self.profile.size_max() / 2).into();
+        let is_owed = |call: &Call| {
+            call.expect != Some(Expect::Null)
+                && call.size().is_some_and(|it| self.bounds(&it).is_ok_and(is_possible))
+        };
+        let checks = match (self.breach, aim) {
+            (Some(breach), Aim::Site(_) | Aim::Everywhere) => Checks::One(&breach.check),
+            (Some(breach), Aim::Every(op)) if call.is_some_and(|it| it.op == op) => {
+                Checks::One(&breach.check)
             }
-            Target::Site(_) => std::mem::replace(&mut target, Target::None),
+            (Some(_), Aim::Allocations) if call.is_some_and(is_owed) => Checks::One(&Check::Served),
+            _ => self.checks,
+        };
+        Writer { checks, ..self.clone() }
+    }
+
+    fn step(&self, step: &'a Step, aim: Aim) -> Written {
+        let (head, body) = match step {
+            Step::Call(call) => return self.aimed(aim, Some(call)).call(call),
+            Step::Statement(statement) => return self.aimed(aim, None).statement(statement),
+            Step::Block(head, body) => (head, body),
+        };
+        let ran_out = |it: &Breach| {
+            it.signature.op == Op::Level && matches!(it.check, Check::Levels(Growth::RanOut(_)))
+        };
+        let inner = match (aim, head, self.breach) {
+            (Aim::Site(_), Head::Scenario(call), Some(breach)) if call.op == Op::Release => {
+                Aim::Every(breach.signature.op)
+            }
+            (Aim::Site(_), Head::Scenario(_), _) => Aim::Everywhere,
+            // A long life that ran out of memory shows that at an allocation.
+            (Aim::Site(_), Head::Repeat(..), Some(breach)) if ran_out(breach) => Aim::Allocations,
+            (Aim::Site(site), ..) => site.checked_sub(1).map_or(Aim::Nowhere, Aim::Site),
+            (other, ..) => other,
+        };
+        let looping = Writer { repeats: true, ..self.clone() };
+        match head {
+            Head::If(value) => match self.bounds(value)? {
+                (0, 0) => Ok(Lines::new()),
+                (1.., _) => looping.body(body, inner),
+                _ => Ok(when(&[self.truth(value)?], looping.body(body, inner)?)),
+            },
+            Head::While(value) => {
+                Ok(braced(&format!("while ({})", self.truth(value)?), looping.body(body, inner)?))
+            }
+            Head::Repeat(counter, count) => looping.repeat(*counter, count, body, inner),
+            // As in the oracle, threads among threads take turns.
+            Head::Threads(counter, count) | Head::Exiting(counter, count) if self.in_thread => {
+                looping.repeat(*counter, count, body, inner)
+            }
+            Head::Threads(counter, count) => {
+                looping.threads("together", *counter, count, body, inner)
+            }
+            Head::Exiting(counter, count) => {
+                looping.threads("exiting", *counter, count, body, inner)
+            }
+            Head::Cycle => {
+                looping.cycle(body, self.breach.filter(|_| matches!(aim, Aim::Site(_))), inner)
+            }
+            Head::Scenario(call) => {
+                let mut lines = Writer { scenario: Some(call), ..looping }.body(body, inner)?;
+                lines.extend(self.aimed(aim, Some(call)).expect_stated(call, "result")?);
+                let title = (!lines.is_empty())
+                    .then(|| format!("// {}", Call { expect: None, ..(**call).clone() }));
+                self.if_present(call, title.into_iter().chain(lines).collect())
+            }
+        }
+    }
+
+    /// A value as the condition of an `if` or a check.
+    fn truth(&self, value: &Expr) -> Written<String> {
+        let is_truth = !matches!(value, Expr::Binary(..)) || self.bounds(value)? == (0, 1);
+        if is_truth { self.value(value) } else { Ok(format!("{} != 0", self.operand(value)?)) }
+    }
+
+    fn statement(&self, statement: &Statement) -> Written {
+        match statement {
+            Statement::Set(name, value) => Ok(vec![format!(
+                "{} = {};",
+                self.variable(*name, Kind::Number, None),
+                self.value(value)?
+            )]),
+            Statement::Give(value) => Ok(vec![self.set("result", &self.value(value)?)]),
+            Statement::Require(requirement) => self.require(requirement),
+            Statement::Skip(Precondition { unless, why }) => {
+                let ending = match why {
+                    _ if self.bounds(unless)?.0 > 0 => return Ok(Lines::new()),
+                    // The program of a breach did apply.
+                    Skip::NotApplicable(_) if self.breach.is_some() => return Ok(Lines::new()),
+                    Skip::NotApplicable(_) => {
+                        vec!["_exit(VERDICT + PASSED);  // the row does not apply".into()]
+                    }
+                    Skip::Declined(_) | Skip::Unchecked(_) => self.cannot_check(&why.to_string()),
+                };
+                Ok(when(&[format!("!{}", self.operand(unless)?)], ending))
+            }
+            Statement::Let(..) | Statement::Use(..) | Statement::Under(..) => {
+                Err("a fragment has not been expanded")
+            }
+        }
+    }
+
+    fn require(&self, Requirement { that, clause, expected, actual, .. }: &Requirement) -> Written {
+        match self.checks {
+            Checks::One(Check::Required(own, _)) if own == clause => self.has_shown(),
+            Checks::Basic if self.clause == *clause => {}
+            Checks::None | Checks::One(_) | Checks::Basic => return Ok(Lines::new()),
+        }
+        let mut values = Lines::new();
+        let mut with_places = |words: &Sentence| {
+            words.filled(|value| {
+                self.operand(value)
+                    .map(|it| values.push(format!("(Number){it}")))
+                    .map(|()| "%lld".into())
+            })
+        };
+        let message = string(&format!(
+            "FAIL: expected {}, but {}\n",
+            with_places(expected)?,
+            with_places(actual)?
+        ));
+        let args = Vec::from_iter(
+            ["FAILED", &message].into_iter().chain(values.iter().map(String::as_str)),
+        );
+        Ok(when(&[format!("!{}", self.operand(that)?)], vec![self.helper("END", &args) + ";"]))
+    }
+
+    /// This place with one more counter, unless its loop never runs.
+    fn counting(&self, name: Name, identifier: &str, count: &Expr) -> Written<Option<Writer<'a>>> {
+        let (mut inner, most) = (self.clone(), self.bounds(count)?.1);
+        inner.counters.push(Counter { name, identifier: identifier.into(), bounds: (0, most - 1) });
+        Ok((most > 0).then_some(inner))
+    }
+
+    fn repeat(&self, counter: Name, count: &Expr, body: &'a [Step], aim: Aim) -> Written {
+        // Other functions see only the counters that the file declares.
+        let is_shared = !self.in_thread
+            && (program::has_block(body, &Head::starts_threads)
+                || program::has_call(body, &Call::churns));
+        let name =
+            self.variable(counter, if is_shared { Kind::Number } else { Kind::Counter }, None);
+        let Some(mut inner) = self.counting(counter, &name, count)? else {
+            return Ok(Lines::new());
+        };
+        let steady =
+            self.breach.filter(|it| matches!(aim, Aim::Site(_)) && !is_race(it.signature.clause));
+        inner.in_round.extend(
+            steady
+                .and_then(|it| it.rounds.get(self.counters.len()))
+                .map(|round| format!("{name} == {round}")),
+        );
+        let head = format!(
+            "for ({}{name} = 0; {name} < {}; {name}++)",
+            if is_shared { "" } else { "Number " },
+            self.operand(count)?
+        );
+        Ok(under(&head, inner.body(body, aim)?))
+    }
+
+    fn threads(
+        &self,
+        start: &str,
+        counter: Name,
+        count: &Expr,
+        body: &'a [Step],
+        mut aim: Aim,
+    ) -> Written {
+        let Some(mut inner) = self.counting(counter, "thread", count)? else {
+            return Ok(Lines::new());
+        };
+        inner.in_thread = true;
+        let is_damage = |it: &Check| {
+            matches!(
+                it,
+                Check::Survives
+                    | Check::Apart(_)
+                    | Check::Intact(_)
+                    | Check::Kept
+                    | Check::ReadsBack
+            )
+        };
+        // Where a race shows is chance, so every block is checked.
+        if matches!(aim, Aim::Site(_))
+            && self.breach.is_some_and(|it| is_race(it.signature.clause) && is_damage(&it.check))
+        {
+            self.aimed(aim, None).has_shown();
+            (inner.checks, aim) = (Checks::Basic, Aim::Nowhere);
+        }
+        let work = self.function("void ", "work", "void", inner.body(body, aim)?);
+        Ok([self.before_threads(), vec![self.helper(start, &[&self.value(count)?, &work]) + ";"]]
+            .concat())
+    }
+
+    /// What threads need in order to start under the conditions in force, and to meet.
+    pub fn before_threads(&self) -> Lines {
+        let (is_limited, is_failing) =
+            (self.file.borrow().is_limited, self.file.borrow().is_failing);
+        let lines = [
+            is_limited.then(|| self.helper("make_room_for_threads", &[]) + ";"),
+            is_failing.then(|| self.helper("let_threads_start", &[]) + ";"),
+            self.breach
+                .filter(|it| is_race(it.signature.clause))
+                .map(|_| self.set("as_each_starts", self.uses("pause_now_and_then"))),
+        ];
+        lines.into_iter().flatten().collect()
+    }
+
+    /// A cycle with its final numbers, if the breach is in it.
+    fn cycle(&self, body: &'a [Step], breach: Option<&'a Breach>, aim: Aim) -> Written {
+        let rounds = |count: u64, lines| {
+            braced(&format!("for (Number round = 0; round < {count}; round++)"), lines)
+        };
+        match breach.map(|breach| (&breach.check, breach.calls.last())) {
+            Some((Check::Levels(Growth::RanOut(round)), _)) => {
+                Ok(rounds(2 * round, self.body(body, Aim::Allocations)?))
+            }
+            Some((
+                &Check::Levels(Growth::Footprint { rounds: count, last, bytes, resident }),
+                _,
+            )) => {
+                let measure =
+                    self.helper("bytes_of", &[if resident { "RESIDENT" } else { "SPACE" }]);
+                let first = when(
+                    &[format!("round == {}", count - last)],
+                    vec![self.set("earlier", &measure)],
+                );
+                let check = self
+                    .aimed(Aim::Everywhere, None)
+                    .expect(&format!("{measure} - earlier < {}", bytes / 2));
+                Ok([rounds(count, [first, self.body(body, Aim::Nowhere)?].concat()), check]
+                    .concat())
+            }
+            Some((_, Some(last))) => {
+                Ok(rounds(last.number / self.least_calls(body).max(1) + 1, self.body(body, aim)?))
+            }
+            _ => Ok(rounds(PLAIN_CYCLE_ROUNDS, self.body(body, aim)?)),
+        }
+    }
+
+    /// How many calls some steps make at least. One on a handle may be left out.
+    fn least_calls(&self, steps: &[Step]) -> u64 {
+        let of_step = |step: &Step| match step {
+            Step::Call(call) => u64::from(call.op.allocates() && call.subject.is_none()),
+            Step::Block(head, body) => {
+                let bounds = head.counter().and_then(|(_, count)| self.bounds(count).ok());
+                bounds
+                    .map_or(0, |(least, _)| least.max(0) as u64)
+                    .saturating_mul(self.least_calls(body))
+            }
+            Step::Statement(_) => 0,
+        };
+        steps.iter().map(of_step).fold(0, u64::saturating_add)
+    }
+}
+
+/// Prints each step with its own part of the aim.
+fn each_step<'s>(steps: &'s [Step], aim: Aim, print: impl Fn(&'s Step, Aim) -> Written) -> Written {
+    let (mut lines, mut start) = (Lines::new(), 0);
+    for step in steps {
+        let own = match aim {
+            Aim::Site(site) if (start..start + step.sites()).contains(&site) => {
+                Aim::Site(site - start)
+            }
+            Aim::Site(_) => Aim::Nowhere,
             other => other,
         };
-        lines.extend(write_step(writer, step, own)?);
+        lines.extend(print(step, own)?);
+        start += step.sites();
     }
     Ok(lines)
-}
-
-fn write_step(writer: &mut Writer, step: &Step, target: Target) -> Written {
-    let (head, body) = match step {
-        Step::Call(call) => return write_call(writer, call, target),
-        Step::Loop(head, body) => (head, body),
-    };
-    let inner = match target {
-        // A long life that ran out of memory shows that at an allocation.
-        Target::Site(_) if *head != Loop::Cycle && writer.breach.is_some_and(ran_out_in_a_life) => {
-            Target::Served
-        }
-        Target::Site(site) => site.checked_sub(1).map_or(Target::None, Target::Site),
-        other => other,
-    };
-    let outer = (std::mem::replace(&mut writer.repeats, true), writer.in_round.clone());
-    let lines = match head {
-        Loop::Cycle => write_cycle(writer, body, matches!(target, Target::Site(_)), inner),
-        Loop::Repeat(counter, count) => write_repeat(writer, *counter, count, body, inner),
-        Loop::Threads(counter, count) => {
-            write_threads(writer, Threads::Together, *counter, count, body, inner)
-        }
-        Loop::Exiting(counter, count) => {
-            write_threads(writer, Threads::Exiting, *counter, count, body, inner)
-        }
-    };
-    (writer.repeats, writer.in_round) = outer;
-    lines
-}
-
-fn ran_out_in_a_life(breach: &Breach) -> bool {
-    breach.signature.op == Op::Level && matches!(breach.check, Check::Levels(Growth::RanOut(_)))
-}
-
-/// The steps under a loop with a counter, and the counter's name in C.
-fn counted(
-    writer: &mut Writer,
-    counter: Name,
-    count: &Expr,
-    body: &[Step],
-    target: Target,
-) -> Written<(String, Lines)> {
-    let (identifier, most) = (counter_identifier(counter), writer.scope.bounds(count)?.1);
-    writer.scope.variables.push(Variable {
-        name: counter,
-        identifier: identifier.clone(),
-        bounds: (0, (most - 1).max(0)),
-    });
-    let lines = if most > 0 { write_body(writer, body, target) } else { Ok(Vec::new()) };
-    writer.scope.variables.pop();
-    Ok((identifier, lines?))
-}
-
-fn write_repeat(
-    writer: &mut Writer,
-    counter: Name,
-    count: &Expr,
-    body: &[Step],
-    target: Target,
-) -> Written {
-    let is_steady = writer
-        .breach
-        .filter(|it| matches!(target, Target::Site(_)) && !is_race(it.signature.clause));
-    if let Some(round) =
-        is_steady.and_then(|breach| breach.rounds.get(writer.scope.variables.len()))
-    {
-        let own = format!("{} == {round}", counter_identifier(counter));
-        writer.in_round =
-            Some(writer.in_round.take().map_or(own.clone(), |outer| format!("{outer} && {own}")));
-    }
-    let (name, lines) = counted(writer, counter, count, body, target)?;
-    let (signed, end) = (writer.scope.bounds(count)?.0 < 0, writer.value(count)?);
-    let test = if signed {
-        format!("(long long){name} < (long long)({end})")
-    } else {
-        format!("{name} < {}", bracketed(&end))
-    };
-    Ok(if lines.is_empty() {
-        lines
-    } else {
-        under(&format!("for (Number {name} = 0; {test}; {name}++)"), lines)
-    })
-}
-
-fn bracketed(value: &str) -> String {
-    if value.contains(['|', '<']) { format!("({value})") } else { value.into() }
-}
-
-fn write_threads(
-    writer: &mut Writer,
-    threads: Threads,
-    counter: Name,
-    count: &Expr,
-    body: &[Step],
-    target: Target,
-) -> Written {
-    // Where a race shows is chance, so every block is checked.
-    let breach = writer.breach.take_if(|it| {
-        matches!(target, Target::Site(_)) && is_race(it.signature.clause) && is_damage(&it.check)
-    });
-    let written = counted(writer, counter, count, body, target);
-    writer.breach = writer.breach.or(breach);
-    let (name, mut lines) = written?;
-    if used_names(&lines.join("\n")).contains(&name.as_str()) {
-        lines.insert(0, format!("Number {name} = (size_t)index;"));
-    }
-    let may_be_crowd = writer.scope.bounds(count)?.1 >= CROWD.into();
-    let count = writer.value(count)?;
-    if may_be_crowd && threads == Threads::Together {
-        lines.push(format!("if ({count} >= {CROWD}) pthread_barrier_wait(&start);"));
-    }
-    Ok(writer.on_threads(threads, &count, lines))
-}
-
-fn is_damage(check: &Check) -> bool {
-    matches!(
-        check,
-        Check::Survives | Check::Apart(_) | Check::Intact(_) | Check::Kept | Check::ReadsBack
-    )
-}
-
-fn write_cycle(writer: &mut Writer, body: &[Step], is_at_fault: bool, target: Target) -> Written {
-    let breach = writer.breach.filter(|_| is_at_fault);
-    let head = |rounds: u64| format!("for (Number round = 0; round < {rounds}; round++)");
-    match breach.map(|breach| (&breach.check, breach.calls.last())) {
-        Some((Check::Levels(Growth::RanOut(round)), _)) => {
-            Ok(braced(&head(2 * round), write_body(writer, body, Target::Served)?, "}"))
-        }
-        Some((&Check::Levels(Growth::Footprint { rounds, last, bytes, resident }), _)) => {
-            let measure = format!("statm({})", u8::from(resident));
-            let mut round = vec![format!("if (round == {}) before = {measure};", rounds - last)];
-            round.extend(write_body(writer, body, Target::None)?);
-            let check = writer.expect(&format!("{measure} - before < {}", bytes / 2));
-            Ok([braced(&head(rounds), round, "}"), vec![check]].concat())
-        }
-        Some((_, Some(last))) => {
-            let rounds = last.number / least_calls(writer, body).max(1) + 1;
-            Ok(braced(&head(rounds), write_body(writer, body, target)?, "}"))
-        }
-        _ => Ok(braced(&head(PLAIN_CYCLE_ROUNDS), write_body(writer, body, target)?, "}")),
-    }
-}
-
-/// How many calls some steps make at least. One on a handle may be left out.
-fn least_calls(writer: &Writer, steps: &[Step]) -> u64 {
-    let of_step = |step: &Step| match step {
-        Step::Call(call) => u64::from(call.op.allocates() && call.subject.is_none()),
-        Step::Loop(head, body) => {
-            let bounds = head.counter().and_then(|(_, count)| writer.scope.bounds(count).ok());
-            let rounds = bounds.map_or(0, |(least, _)| least.max(0) as u64);
-            rounds.saturating_mul(least_calls(writer, body))
-        }
-    };
-    steps.iter().map(of_step).fold(0, u64::saturating_add)
-}
-
-fn write_call(writer: &mut Writer, call: &Call, target: Target) -> Written {
-    let must_be_served = || {
-        let size = call.args.get(usize::from(call.op.allocates() && call.args.len() > 1));
-        let sizes = size.and_then(|size| writer.scope.bounds(size).ok());
-        let is_possible = sizes.is_some_and(|(least, most)| {
-            least > 0 && most < (writer.profile.size_max() / 2).into()
-        });
-        call.op.gives_handle() && is_possible && call.expect != Some(Expect::Null)
-    };
-    let checks = match (writer.breach, target) {
-        (None, _) => Checks::Basic,
-        (Some(breach), Target::Site(_)) => Checks::One(&breach.check),
-        (Some(breach), Target::Every(op)) if op == call.op || call.op == Op::Recover => {
-            Checks::One(&breach.check)
-        }
-        (Some(_), Target::Served) if must_be_served() => Checks::One(&Check::Served),
-        _ => Checks::None,
-    };
-    match (call.mode, call.op) {
-        _ if call.exhausts() => {
-            writer.exhausted = Some(call.clone());
-            scenarios::exhaust(writer, call, checks)
-        }
-        (Some(Mode::Weigh), _) => scenarios::weigh(writer, call, checks),
-        (Some(_), _) => scenarios::churn(writer, call),
-        (_, Op::Fresh | Op::EndsOnly) => Ok(Vec::new()),
-        (_, Op::Level) => {
-            Ok([vec!["alarm(PATIENCE);".into()], scenarios::level(writer, checks)].concat())
-        }
-        (_, Op::Wait) if !writer.profile.reads_clock() => Ok(Vec::new()),
-        (_, Op::Wait) => {
-            Ok(vec![format!("alarm(0), sleep({}), alarm(PATIENCE);", writer.value(&call.args[0])?)])
-        }
-        (_, Op::SlowSetUp) => Ok(scenarios::slow_set_up(writer)),
-        (_, Op::MapUpward) if !writer.profile.maps_through_libc() => Ok(Vec::new()),
-        (_, Op::MapUpward) => {
-            let period = format!("gap_period = {};", writer.value(&call.args[0])?);
-            Ok([vec![period], scenarios::redirect(writer, Purpose::Mapping, "upward")].concat())
-        }
-        (_, Op::FailSystem) => {
-            writer.exhausted = Some(call.clone());
-            Ok(vec![format!("fail_system({});", writer.values(&call.args)?.join(", "))])
-        }
-        (_, Op::Recover) => writer
-            .exhausted
-            .take()
-            .map_or(Ok(Vec::new()), |it| scenarios::recover(writer, &it, checks)),
-        (_, Op::Reserve) => scenarios::reserve(writer, call, checks),
-        (_, op) if op.allocates() => blocks::allocate(writer, call, checks),
-        (_, Op::Free) => blocks::free(writer, call, checks),
-        (_, Op::UsableSize) => blocks::usable_size(writer, call, checks),
-        (_, Op::NaturalAlignment | Op::ReturnsToSystem) => {
-            scenarios::allocate_and_free(writer, call)
-        }
-        (_, Op::MapFile) => mman::map_file(writer, call, checks),
-        (_, Op::Misuse) => mman::misuse(writer, call, checks),
-        (_, Op::Capacity) => scenarios::capacity(writer, call, checks),
-        (_, Op::Check) => {
-            Ok([blocks::check_contents(writer, checks), pages::check_pages(writer, checks)]
-                .concat())
-        }
-        (_, Op::Release) => Err("a release under a loop has no C"),
-        (_, Op::CreateHeap) => heaps::create(writer, call, checks),
-        (_, Op::DeleteHeap) => {
-            // Another thread's blocks may be changing.
-            let checked = if matches!(checks, Checks::One(_)) {
-                blocks::check_contents(writer, checks)
-            } else {
-                Vec::new()
-            };
-            Ok([checked, heaps::ask(writer, call, checks)?].concat())
-        }
-        (_, Op::FreeSize | Op::Mallinfo | Op::IsAllocated) => heaps::ask(writer, call, checks),
-        (_, op) if op.gives_handle() => pages::map(writer, call, checks),
-        (_, op) if op.takes_handle() => pages::on_mapping(writer, call, checks),
-        (_, Op::StackBounds | Op::StackBoundsOfThread) => {
-            functions::stack_bounds(writer, call, checks)
-        }
-        (_, Op::Track | Op::Untrack) => Ok(functions::track(writer, call)),
-        (_, Op::RequiredExports | Op::UsualExports) => Ok(functions::exports(writer, call, checks)),
-        (_, Op::IsAligned | Op::AlignToPage) => functions::helper(writer, call, checks),
-        _ => functions::bytes(writer, call, checks),
-    }
 }

@@ -16,7 +16,7 @@ use crate::oracle;
 use crate::port::{Origin, PortSpec};
 use crate::skip::Obstacle;
 use crate::sys::lock;
-use crate::worker::protocol::{Environment, Job, Opening, Report, Source, Survey};
+use crate::worker::protocol::{Environment, Job, Opening, Report, Survey, Workload};
 use anyhow::Result;
 use link::{Link, Watch};
 use sbconform_cases::{Api, Clause, Level};
@@ -147,11 +147,11 @@ impl Session {
 
     /// A job with this session's settings.
     #[doc(hidden)]
-    pub fn job(&self, profile: &Profile, source: Source, rows: Range<u64>) -> Job {
+    pub fn job(&self, profile: &Profile, workload: Workload, rows: Range<u64>) -> Job {
         let options = oracle::Options { seed: self.settings.seed, ..Default::default() };
         Job {
             profile: profile.clone(),
-            source,
+            workload,
             rows,
             options,
             timeout: self.settings.timeout,
@@ -163,7 +163,7 @@ impl Session {
     /// Runs a job on an idle worker, or on a new one.
     #[doc(hidden)]
     pub fn run(&self, job: &Job) -> Result<Report> {
-        if matches!(&job.source, Source::Case(case) if crate::program::calls(&case.steps).is_empty())
+        if matches!(&job.workload, Workload::Case(case) if crate::program::calls(&case.steps).is_empty())
         {
             return Ok(Report { next: job.rows.end, ..Report::default() });
         }

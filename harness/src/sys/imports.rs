@@ -13,9 +13,10 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{io, ptr, thread};
 
-/// How many set-up calls are delayed, and for how long: enough for other threads to get their turn.
-/// Later ones are not, since a port may ask for the page size in every call.
-pub const DELAYS: (u32, Duration) = (8, Duration::from_millis(1));
+/// How many set-up calls are delayed. Later ones are not, since a port may ask for the page size in every call.
+pub const LATE_CALLS: u32 = 8;
+/// How long each is delayed: enough for other threads to get their turn.
+pub const DELAY: Duration = Duration::from_millis(1);
 
 /// How many set-up calls the port has made through this module.
 static SET_UP_CALLS: AtomicU32 = AtomicU32::new(0);
@@ -121,8 +122,8 @@ impl Import {
 
 /// Sleeps as a thread does that loses its core.
 fn delay() {
-    if SET_UP_CALLS.fetch_add(1, Relaxed) < DELAYS.0 {
-        keeping_errno(|| thread::sleep(DELAYS.1));
+    if SET_UP_CALLS.fetch_add(1, Relaxed) < LATE_CALLS {
+        keeping_errno(|| thread::sleep(DELAY));
     }
 }
 

@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicI32, Ordering::*};
 use std::sync::mpsc;
 use std::{io, mem, thread};
 
-/// The thread whose calls may fail at this moment, or 0.
-static EXPOSED: AtomicI32 = AtomicI32::new(0);
+/// The threads whose calls may fail at this moment, each in its own slot, and otherwise 0.
+static EXPOSED: [AtomicI32; 256] = [const { AtomicI32::new(0) }; _];
 
 /// A system call that can be made to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -87,15 +87,15 @@ fn current_break() -> usize {
 }
 
 /// Lets the calling thread's system calls fail while `work` runs, if [`start`] has been called.
-pub fn expose<T>(work: impl FnOnce() -> T) -> T {
-    EXPOSED.store(threads::current_id(), SeqCst);
+pub fn expose<T>(slot: u8, work: impl FnOnce() -> T) -> T {
+    EXPOSED[usize::from(slot)].store(threads::current_id(), SeqCst);
     let result = work();
-    EXPOSED.store(0, SeqCst);
+    EXPOSED[usize::from(slot)].store(0, SeqCst);
     result
 }
 
-/// From now on asks `fails` about each call that this thread makes under [`expose`]. `fails` runs
-/// on another thread while this one is stopped, and must not allocate.
+/// From now on asks `fails` about each call that this thread, or one that it starts, makes under [`expose`].
+/// `fails` runs on another thread while the caller is stopped, and must not allocate.
 pub fn start(fails: impl FnMut(Attempt) -> bool + Send + 'static) -> io::Result<()> {
     // The answering thread comes first, or the filter would hold its calls too.
     let ((ready, is_ready), (give, take)) = (mpsc::sync_channel(1), mpsc::sync_channel(1));
@@ -182,7 +182,7 @@ fn answer(listener: i32, mut fails: impl FnMut(Attempt) -> bool) {
         // brk(0) only asks where the break is.
         let call = call.filter(|it| *it != SystemCall::Brk || asked.data.args[0] != 0);
         let mut reply = libc::seccomp_notif_resp { id: asked.id, val: 0, error: 0, flags: 0 };
-        let is_exposed = asked.pid.cast_signed() == EXPOSED.load(SeqCst);
+        let is_exposed = EXPOSED.iter().any(|it| it.load(SeqCst) == asked.pid.cast_signed());
         let attempt =
             |call: SystemCall| Attempt { call, takes_memory: call.takes_memory(asked.data.args) };
         match call.filter(|call| is_exposed && fails(attempt(*call))) {

@@ -54,6 +54,25 @@ pub unsafe fn loader_path(name: *const c_char) -> PathBuf {
     OsString::from_vec(bytes.take_while(|byte| *byte != 0).collect()).into()
 }
 
+/// Gives the calling thread the thread-local variables of every library. The loader otherwise
+/// allocates them at their first use, and ends the process if there is no memory then.
+pub fn allocate_thread_locals() {
+    unsafe extern "C" {
+        fn __tls_get_addr(module_and_offset: *const [usize; 2]) -> *mut c_void;
+    }
+    extern "C" fn allocate(info: *mut libc::dl_phdr_info, _: usize, _: *mut c_void) -> i32 {
+        // SAFETY: the loader describes a library, whose variables begin at offset 0 if it has any.
+        unsafe {
+            if (*info).dlpi_tls_modid != 0 {
+                __tls_get_addr(&[(*info).dlpi_tls_modid, 0]);
+            }
+        }
+        0
+    }
+    // SAFETY: the callback takes no argument of ours.
+    unsafe { libc::dl_iterate_phdr(Some(allocate), std::ptr::null_mut()) };
+}
+
 /// Such as `glibc 2.36`.
 pub fn libc_version() -> String {
     // SAFETY: it gives a C string that lasts as long as the process.

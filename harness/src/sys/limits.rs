@@ -109,6 +109,35 @@ impl Drop for Limit {
     }
 }
 
+/// Room for new threads under a [`Limit`]. Once it is dropped, the limit leaves as much as it did before.
+pub struct Room(Vec<(Resource, libc::rlimit64, u64)>);
+
+impl Room {
+    /// Raises the limits, if any of ours is in force.
+    pub fn for_threads(count: u64) -> Room {
+        // Each may get a stack, and an arena of libc's.
+        let bytes = count * (4 << 20) + (256 << 20);
+        let raise = |resource: Resource| {
+            let (old, used) = (resource.limit().and(resource.get())?, resource.used()?);
+            resource
+                .set(libc::rlimit64 { rlim_cur: old.rlim_max.min(old.rlim_cur + bytes), ..old })?;
+            Some((resource, old, used))
+        };
+        let limited = [Resource::Data, Resource::AddressSpace].into_iter().filter(|_| is_ours());
+        Room(limited.filter_map(raise).collect())
+    }
+}
+
+impl Drop for Room {
+    fn drop(&mut self) {
+        for (resource, old, before) in &self.0 {
+            let taken = resource.used().unwrap_or(0).saturating_sub(*before);
+            resource
+                .set(libc::rlimit64 { rlim_cur: old.rlim_max.min(old.rlim_cur + taken), ..*old });
+        }
+    }
+}
+
 /// The main stack grows on demand, which a full address space would turn into a crash.
 /// One probe extends it, without a fault for each page between.
 fn grow_stack() {

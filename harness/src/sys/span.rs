@@ -30,15 +30,17 @@ pub enum Pattern {
 }
 
 impl Pattern {
-    /// Two odd numbers with well-mixed bits, which a tag and a word's index are multiplied by.
-    /// Reproducers use them too, because a fault may depend on the bytes that it meets.
-    pub const FACTORS: (u64, u64) = (0xD6E8_FEB8_6659_FD93, 0x9E37_79B9_7F4A_7C15);
+    /// An odd number with well-mixed bits, which a tag is multiplied by. Reproducers use it too,
+    /// because a fault may depend on the bytes that it meets.
+    pub const TAG_FACTOR: u64 = 0xD6E8_FEB8_6659_FD93;
+    /// The same for the index of a word.
+    pub const WORD_FACTOR: u64 = 0x9E37_79B9_7F4A_7C15;
 
     fn words(self, first: usize) -> impl Iterator<Item = u64> {
         let (seed, stride, mask) = match self {
             Pattern::Zero => (0, 0, 0),
             Pattern::Tagged(tag) => {
-                (tag.wrapping_mul(Self::FACTORS.0), Self::FACTORS.1, 0x0101_0101_0101_0101)
+                (tag.wrapping_mul(Self::TAG_FACTOR), Self::WORD_FACTOR, 0x0101_0101_0101_0101)
             }
         };
         let mut next = seed.wrapping_add(stride.wrapping_mul(first as u64));

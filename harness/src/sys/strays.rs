@@ -65,6 +65,12 @@ pub fn kill_tree(root: i32) {
     signal(libc::SIGKILL);
 }
 
+/// The resident bytes of a process, and of all that it has started and still parents.
+pub fn resident_in_tree(root: i32) -> u64 {
+    let own = super::usage::Statm::of(root).map_or(0, |it| it.resident);
+    own + children_of(root).into_iter().map(resident_in_tree).sum::<u64>()
+}
+
 fn children_of(parent: i32) -> Vec<i32> {
     let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
     let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());

@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 use std::{io, ptr};
 
 /// How long a thread runs between two pauses: a few thousand fast calls.
-const STRIDE: Duration = Duration::from_micros(30);
+pub const STRIDE: Duration = Duration::from_micros(30);
 /// Setting the timer takes longer than this only if the thread lost its core meanwhile.
 const SLOWEST_ARMING: Duration = Duration::from_micros(200);
 /// Pauses end in time, or a machine that is slow to deliver signals would never get any work done.
-const MOST_PAUSES: u32 = 1000;
+pub const MOST_PAUSES: u32 = 1000;
 
 /// A port that resets its handlers ignores this signal, where most others would end it.
 const PAUSE: i32 = libc::SIGURG;

@@ -3,7 +3,7 @@
 use super::Worker;
 use super::child::ChildRun;
 use super::death::{Death, Fate};
-use super::protocol::{Fault, Job, Report, Source};
+use super::protocol::{Fault, Job, Report, Workload};
 use super::watch::{End, Timeouts};
 use crate::oracle::{Ending, Journal, Options, Oracle, Outcome};
 use crate::port::{LoadError, Port};
@@ -41,6 +41,7 @@ impl Worker {
         let mut broken = 0;
         // Whatever this process writes between two forks costs it page faults.
         let programs = job.programs()?;
+        crate::program::prepare_lowering();
         self.journal.take_counts();
         while report.next < job.rows.end && broken < MOST_BROKEN_ROWS {
             let mut batch = self.run_batch(job, &programs, report.next, timeouts)?;
@@ -159,7 +160,7 @@ fn run_rows(
     tell: &mut dyn FnMut(Message),
 ) {
     let mut oracle = Oracle::new(port, &job.profile, journal, job.options);
-    if let Source::Boundaries = job.source {
+    if let Workload::Boundaries = job.workload {
         return tell((since, oracle.find_boundaries()));
     }
     let is_guided = job.profile.is_instrumented && job.focus().is_none();

@@ -130,7 +130,7 @@ pub struct Mishap {
 
 /// Where a job's programs come from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Source {
+pub enum Workload {
     /// The rows of a case.
     Case(Case),
     /// One program, which is judged as a generated one is.
@@ -151,7 +151,7 @@ pub struct Job {
     /// The API to run them on.
     pub profile: Profile,
     /// Where they come from.
-    pub source: Source,
+    pub workload: Workload,
     /// Their indices.
     pub rows: Range<u64>,
     /// How to run them.
@@ -167,15 +167,15 @@ pub struct Job {
 impl Job {
     /// The clause that its programs are written for.
     pub fn focus(&self) -> Option<Clause> {
-        match &self.source {
-            Source::Case(case) => Some(case.clause),
+        match &self.workload {
+            Workload::Case(case) => Some(case.clause),
             _ => None,
         }
     }
 
     /// The first row from this one on in which the last parameter of its case starts over.
     pub fn end_of_sweep(&self, row: u64) -> u64 {
-        let Source::Case(case) = &self.source else { return row };
+        let Workload::Case(case) = &self.workload else { return row };
         Rows::new(case, &self.profile).map_or(row, |it| it.end_of_sweep(row)).min(self.rows.end)
     }
 
@@ -187,20 +187,20 @@ impl Job {
 
     /// What gives the program of each index, or why there is none.
     pub fn programs(&self) -> Result<Box<dyn Fn(u64) -> Vec<Step> + '_>, String> {
-        Ok(match &self.source {
-            Source::Case(case) => {
+        Ok(match &self.workload {
+            Workload::Case(case) => {
                 let rows = Rows::new(case, &self.profile).map_err(|skip| skip.to_string())?;
                 Box::new(move |row| rows.program(row))
             }
-            Source::Program(steps) => Box::new(|_| steps.clone()),
-            Source::Programs(all) => {
+            Workload::Program(steps) => Box::new(|_| steps.clone()),
+            Workload::Programs(all) => {
                 Box::new(|row| all.get(row as usize).cloned().unwrap_or_default())
             }
-            Source::Boundaries => Box::new(|_| Vec::new()),
-            Source::Aimed(aim) => {
+            Workload::Boundaries => Box::new(|_| Vec::new()),
+            Workload::Aimed(aim) => {
                 Box::new(|row| aim.program(&self.profile, self.options.seed, row))
             }
-            Source::Generated(style, like) => {
+            Workload::Generated(style, like) => {
                 Box::new(|row| generate::seeded(like, *style, self.options.seed, row))
             }
         })

@@ -5,7 +5,7 @@ use super::exports::Exports;
 use super::protocol::Survey;
 use super::versions::{self, Version};
 use super::watch::Timeouts;
-use crate::api::{Context, Function, Profile, Rules, starboard};
+use crate::api::{Function, Profile, Receiver, Rules, starboard};
 use crate::port::elf::Facts;
 use crate::port::{self, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
@@ -132,12 +132,12 @@ impl Worker {
             if !survey.profiles.is_empty() {
                 profile.wrong_constants.clear();
             }
-            match profile.rules().context {
-                Context::Heap => found.push(self.probe_heaps(&mut profile, timeouts)?),
-                Context::Allocator => {
+            match profile.rules().receiver {
+                Receiver::Heap => found.push(self.probe_heaps(&mut profile, timeouts)?),
+                Receiver::Allocator => {
                     survey.notes.extend(self.probe_allocator(&mut profile, timeouts)?)
                 }
-                Context::None => {}
+                Receiver::None => {}
             }
             survey.found.insert(api, found.join(", "));
             survey.profiles.push(profile);
@@ -185,7 +185,7 @@ impl Worker {
         {
             survey.unasked = apis.extract_if(.., |api| has_mere_pages(api)).collect();
         }
-        if apis.iter().any(|api| Rules::of(*api).context == Context::Allocator)
+        if apis.iter().any(|api| Rules::of(*api).receiver == Receiver::Allocator)
             && !exports.has(Function::MemAllocator)
         {
             let others = if apis.len() > 1 { ", or choose its other APIs with --api" } else { "" };

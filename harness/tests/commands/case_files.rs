@@ -159,3 +159,75 @@ fn a_handle_may_have_the_name_of_a_mode() {
         "  - weigh = alloc(8)\n  - refill[1] = alloc(8)\n  - burst = alloc(8)\n  - free(weigh)\n";
     replay(format!("{HEAD}  steps:\n{steps}")).exits(0);
 }
+
+/// The cases of the manual's YAML examples that begin with this text.
+fn example(start: &str) -> String {
+    let manual = include_str!("../../../docs/cases.md");
+    let mut blocks = manual.split("```yaml\n").filter_map(|rest| rest.split("```").next());
+    blocks.find(|it| it.starts_with(start)).unwrap().into()
+}
+
+#[test]
+fn conditions_nest_and_the_few_that_cannot_say_so() {
+    let place = Place::new();
+    place.write("own.yaml", example("- case: example/nested"));
+    let results = outline(place.saved("replay libc.so.6 own.yaml", 0));
+    assert_eq!((results[0].2, results[0].3), (Status::Pass, 1));
+
+    let steps = "  steps: [{'threads t < 2': [exhaust alloc(100)]}]";
+    place.write("own.yaml", format!("{HEAD}{steps}"));
+    place.run("replay libc.so.6 own.yaml --verbose").says("exhaust does not run among threads");
+}
+
+#[test]
+fn a_fault_under_nested_conditions_is_found_and_its_c_program_shows_it() {
+    let place = Place::new();
+    place.zoo("malloc", "slab_failure_forgets_errno", &[]);
+    let steps = "  steps: [{exhaust alloc(100): [{'threads t < 1': [p = alloc(100)]}]}]";
+    place.write("own.yaml", format!("- case: own\n  clause: errno.on-failure\n{steps}"));
+    let ran = place.run("replay ./libport.so own.yaml --strict").exits(1);
+    ran.lacks("did not show the fault").lacks("no C program");
+}
+
+#[test]
+fn fragments_take_values_and_a_call() {
+    let place = Place::new();
+    place.write("own.yaml", example("- fragment: fill_and_drain"));
+    let results = outline(place.saved("replay libc.so.6 own.yaml", 0));
+    assert_eq!((results[0].2, results[0].3), (Status::Pass, 2));
+
+    let with = |steps: &str| {
+        replay(format!(
+            "- fragment: f\n  takes: [n]\n  steps: [use f(n)]\n{HEAD}  steps: [{steps}]"
+        ))
+    };
+    with("use g()").refuses("this file has no fragment `g`");
+    with("use f()").refuses("the form is `use f(n)`");
+    with("use f(1)").refuses("`f` uses itself");
+    with("given()").refuses("`given()` is for a fragment");
+}
+
+#[test]
+fn if_and_random_choose_the_same_steps_in_the_oracle_and_in_c() {
+    // Only a wrong choice asks for a size that must be refused.
+    let steps = "  steps:
+    - repeat i < 50:
+        - if random(i, 7) > 6 || random(i, 7) != random(i, 7): ['alloc(SIZE_MAX) -> ok']
+        - if i > 40 && random(i, 2): ['alloc(1) -> null']";
+    let place = Place::new();
+    place.write("own.yaml", format!("{HEAD}{steps}"));
+    let ran = place.run("replay libc.so.6 own.yaml").exits(1);
+    ran.says("malloc(1)").lacks("did not show the fault");
+}
+
+#[test]
+fn a_case_runs_on_the_families_that_have_what_it_needs() {
+    let rows = |needs: &str| {
+        let place = Place::new();
+        place.write("own.yaml", format!("{HEAD}  needs: [{needs}]\n  steps: [alloc(8)]"));
+        let results = outline(place.saved("replay --reference own.yaml", 0));
+        Vec::from_iter(results.into_iter().map(|(case, _, _, passed)| format!("{case} {passed}")))
+    };
+    assert_eq!(rows("zeroes"), ["starboard/own 1", "malloc/own 1"]);
+    assert_eq!(rows("grows, own-heap"), ["starboard/own 1", "malloc/own 1", "libheap/own 1"]);
+}

@@ -74,7 +74,7 @@ fn a_case_from_one_port_finds_the_fault_of_another_and_names_the_row() {
         common::NO_FLAGS,
     );
     let source = emitted(&tools::reference(), "starboard/bytes/set");
-    assert!(source.lines().count() < 400, "hundreds of rows are loops, not lines:\n{source}");
+    assert_eq!(source.matches(" check_set(").count(), 2, "one helper, and one call for all rows");
     let ended = Reproducer::build(&source, tools::QUICK).unwrap().on(port);
     ended.expect(1, "the port").unwrap();
     assert!(

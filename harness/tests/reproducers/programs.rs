@@ -8,14 +8,19 @@ use sbconform::generate::{self, Style};
 use sbconform::program::Step;
 use sbconform::reproducer::{self, Subject};
 use sbconform::supervisor::Session;
+use sbconform::worker::protocol::Workload;
 use sbconform::{Api, PortSpec, Settings};
 use sbconform_cases::Clause;
 use std::path::Path;
 
-fn profiles(library: &Path) -> Vec<Profile> {
+fn open(library: &Path) -> Session {
     let mut settings = Settings::default();
     settings.runner = Some(shlex::try_quote(common::SBCONFORM).unwrap().into());
-    Session::open(PortSpec::library(library), settings).unwrap().profiles().to_vec()
+    Session::open(PortSpec::library(library), settings).unwrap()
+}
+
+fn profiles(library: &Path) -> Vec<Profile> {
+    open(library).profiles().to_vec()
 }
 
 fn step(line: &str) -> Step {
@@ -27,18 +32,21 @@ fn whole(profile: &Profile, case: &Case) -> String {
     reproducer::of_case(Subject::new(profile, case), &rows).unwrap()
 }
 
-/// Each program is cut to another length, which decides the helpers that it gets. It may find that it cannot check, as the oracle may skip it.
+/// Each program is cut to another length, which decides the helpers that it gets. Only one that the oracle skips may fail to check.
 fn generated_programs_do_not_fail(count: usize) {
-    let profiles = profiles(&tools::reference());
+    let session = open(&tools::reference());
+    let profiles = session.profiles();
     let indices: Vec<_> = (0..count).map(|index| (format!("program {index}"), index)).collect();
     tools::check_all(&indices, |index| {
         let (profile, nth) = (&profiles[index % profiles.len()], index / profiles.len());
         let mut steps = generate::seeded(profile, Style::Full, 1, *index as u64);
         steps.drain(..steps.len().saturating_sub([1000, 3, 10, 1, 30][nth % 5]));
-        let source = whole(profile, &Case::of_program(profile.api, Clause::BlockUsable, steps));
-        let compiler = COMPILERS[nth % 4];
-        let ended = Reproducer::build(&source, compiler)?.on(tools::reference());
-        ended.expect(77, "the reference").or(ended.expect(0, "the reference"))
+        let case = Case::of_program(profile.api, Clause::BlockUsable, steps);
+        let ended =
+            Reproducer::build(&whole(profile, &case), COMPILERS[nth % 4])?.on(tools::reference());
+        let report = session.run(&session.job(profile, Workload::Case(case), 0..1)).unwrap();
+        let is_skipped = !report.skipped.is_empty() && ended.code == Some(77);
+        ended.expect(if is_skipped { 77 } else { 0 }, "the reference")
     });
 }
 

@@ -4,13 +4,14 @@ use super::block::Block;
 use super::live::Live;
 use super::request::Request;
 use crate::api::{OnFailure, Op, Profile, UNTOUCHED_ERRNO, errno_name};
-use crate::oracle::check::Check;
+use crate::oracle::check::Claim;
 use crate::oracle::handles::Key;
 use crate::oracle::journal::Phase;
 use crate::oracle::ledger::Demand;
 use crate::oracle::outcome::Topic;
 use crate::oracle::shared::{Fill, Shared};
 use crate::oracle::verdict::{Judged, Verdict, not_applicable};
+use crate::program::{Expr, Operator, Seen};
 use crate::sys::coverage;
 use sbconform_cases::Clause::{self, *};
 use sbconform_cases::Level;
@@ -24,14 +25,14 @@ pub struct Wish {
     /// The handle that will hold it.
     pub key: Key,
     pub fill: Fill,
-    /// Whether the step says `-> null`.
-    pub failure: bool,
+    /// Whether the step says `-> null` or `-> any`.
+    pub may_fail: bool,
 }
 
 impl Wish {
     /// A block for the oracle's own use.
     pub fn unnamed(fill: Fill) -> Wish {
-        Wish { key: Key::default(), fill, failure: false }
+        Wish { key: Key::default(), fill, may_fail: false }
     }
 }
 
@@ -62,7 +63,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
                 Demand::Impossible
             }
             Some(bytes) if bytes <= profile.size_max() => {
-                ledger.demand(request.place.context, bytes, request.alignment.unwrap_or(0))?
+                ledger.demand(request.place.receiver, bytes, request.alignment.unwrap_or(0))?
             }
             _ => Demand::Overflow,
         };
@@ -80,7 +81,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
         }
         let bytes = request.bytes();
         if profile.exceeds_heap(bytes)
-            && !wish.failure
+            && !wish.may_fail
             && !ledger.has_shortage()
             && bytes < profile.impossible().min(profile.size_max() / 2)
         {
@@ -113,18 +114,20 @@ impl<'r, 'a> Attempt<'r, 'a> {
             true => (if returned.int() == 0 { stored } else { 0 }, returned.int()),
             false => (returned.address(), returned.errno),
         };
-        if request.stores_result() {
-            verdict.require(
+        if request.stores_result() && request.size > 0 {
+            verdict.require_claim(
                 PosixMemalign,
-                self.error != 0 || stored != 0 || request.size == 0,
+                stored_claim(Operator::Unequal, self.error, stored),
                 || {
-                    Check::Holds("result != 0 || stored".into())
-                        .failed("0 and a block, or an error", "it returned 0 and stored no block")
+                    (
+                        "0 and a block, or an error".into(),
+                        "it returned 0 and stored no block".into(),
+                    )
                 },
             )?;
         }
         if request.stores_result() && self.error != 0 {
-            check_nothing_stored(verdict, stored);
+            check_nothing_stored(verdict, self.error, stored);
         }
         self.observe(address);
         Ok(address)
@@ -171,7 +174,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
     }
 
     fn clause_when_full(&self) -> Clause {
-        let fixed = self.shared.ledger.fixed_pool(self.request.place.context).is_some();
+        let fixed = self.shared.ledger.fixed_pool(self.request.place.receiver).is_some();
         let clause = if fixed { LibheapFixed } else { AllocExhaustion };
         self.shared.verdict.focused(clause, &[AllocExhaustion])
     }
@@ -183,7 +186,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
         } else if request.op == Op::Realloc {
             ReallocNull
         } else if request.alignment.is_some() {
-            // A crash is never only a warning.
+            // Where a refusal only warns, a crash is blamed on a `must` clause, so that it fails the run.
             let binding = AlignedAccepted.level(self.shared.profile.api) == Some(Level::Must);
             request.own_clause(if binding { AlignedAccepted } else { AlignedAddress })
         } else if self.demand == Demand::Beyond && request.bytes() > Profile::MODEST_SIZE {
@@ -196,7 +199,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
     /// The clause that says that a modest request must be served.
     pub fn clause_that_owes(&self) -> Clause {
         let (Shared { ledger, verdict, .. }, request) = (self.shared, self.request);
-        let pool = ledger.pool(request.place.context);
+        let pool = ledger.pool(request.place.receiver);
         let must_extend = pool.is_some_and(|pool| pool.may_need_to_extend(request.bytes()));
         // An alignment that was served before is not what is being refused.
         if must_extend && request.alignment.is_none_or(|it| self.live.has_served_alignment(it)) {
@@ -238,11 +241,16 @@ impl<'r, 'a> Attempt<'r, 'a> {
 }
 
 /// Checks what posix_memalign has left, after a failure, in a place that held NULL.
-pub fn check_nothing_stored(verdict: &Verdict, stored: usize) {
-    verdict.verify(PosixMemalign, stored == 0, || {
-        Check::Holds("result == 0 || !stored".into()).failed(
-            "a failure leaves the result as it was, or stores NULL",
-            format!("it stored {stored:#x}"),
-        )
+pub fn check_nothing_stored(verdict: &Verdict, error: i32, stored: usize) {
+    verdict.verify_claim(PosixMemalign, stored_claim(Operator::Equal, error, stored), || {
+        let expected = "a failure leaves the result as it was, or stores NULL";
+        (expected.into(), format!("it stored {stored:#x}"))
     });
+}
+
+/// That posix_memalign's result, or else what it stored, stands in this relation to 0.
+fn stored_claim(relation: Operator, error: i32, stored: usize) -> Claim {
+    let [result, place] = [Seen::Result, Seen::Stored].map(|it| Expr::binary(it, relation, 0));
+    let value = |seen| if seen == Seen::Stored { stored as i128 } else { error.into() };
+    Claim::new(result.to(Operator::Either, place), value)
 }

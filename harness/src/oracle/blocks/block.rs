@@ -1,11 +1,11 @@
 //! A live block, and which of its bytes hold its pattern.
 
-use crate::api::{Family, KIB, MIB};
+use crate::api::{Family, KIB, MIB, Op};
 use crate::oracle::handles::Key;
-use crate::oracle::ledger::Context;
+use crate::oracle::ledger::ReceiverId;
 use crate::oracle::shared::Fill;
 use crate::sys::span::{Pattern, Span};
-use arrayvec::ArrayVec;
+
 use std::ops::Range;
 
 /// Blocks up to this size, a little above the largest modest one, are filled whole. Larger ones are sampled.
@@ -23,14 +23,7 @@ const END: usize = 8 * KIB as usize;
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
     pub family: &'static Family,
-    pub context: Context,
-}
-
-impl Place {
-    /// The arguments of a call here: the heap or the allocator, if there is one, then `own`.
-    pub fn args(&self, own: &[u64]) -> ArrayVec<u64, 4> {
-        self.context.map(|context| context as u64).into_iter().chain(own.iter().copied()).collect()
-    }
+    pub receiver: ReceiverId,
 }
 
 /// A live block.
@@ -39,6 +32,10 @@ pub struct Block {
     pub span: Span,
     pub key: Key,
     pub place: Place,
+    /// The operation that made it.
+    pub origin: Op,
+    /// The size that it was asked to have. Its span grows to its usable size once that is used.
+    pub asked: u64,
     /// The alignment that it was asked to have.
     pub alignment: Option<u64>,
     /// Its place in the order of allocation.

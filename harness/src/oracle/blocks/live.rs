@@ -5,7 +5,7 @@ use super::request::Request;
 use crate::api::Function;
 use crate::oracle::check::{Check, Victim};
 use crate::oracle::handles::{Key, Table};
-use crate::oracle::ledger::Context;
+use crate::oracle::ledger::ReceiverId;
 use crate::oracle::options::Options;
 use crate::oracle::ranges::Extent;
 use crate::oracle::shared::{Fill, Shared};
@@ -26,7 +26,7 @@ pub struct Live<'a> {
     first_tag: u64,
     watch: Option<Victim>,
     table: Mutex<Table<Block>>,
-    last_freed: Mutex<Option<(Context, usize)>>,
+    last_freed: Mutex<Option<(ReceiverId, usize)>>,
     serial: AtomicU64,
     /// Every alignment that the port has served, as the bits of one number.
     accepted_alignments: AtomicU64,
@@ -75,16 +75,17 @@ impl<'a> Live<'a> {
     }
 
     /// The address of the block that was freed last, if it was one of this heap.
-    pub fn last_freed(&self, context: Context) -> Option<usize> {
-        lock(&self.last_freed).filter(|(own, _)| *own == context).map(|(_, address)| address)
+    pub fn last_freed(&self, receiver: ReceiverId) -> Option<usize> {
+        lock(&self.last_freed).filter(|(own, _)| *own == receiver).map(|(_, address)| address)
     }
 
     /// Checks the blocks of a heap that is about to be deleted, and forgets them.
-    pub fn abandon(&self, context: Context) -> Judged {
+    pub fn abandon(&self, receiver: ReceiverId) -> Judged {
         // Held to the end, or another thread could put a block of its own under one of the keys.
         let mut table = lock(&self.table);
-        let keys = table.keys_by(|block| (block.place.context == context).then_some(block.serial));
-        lock(&self.last_freed).take_if(|(own, _)| *own == context);
+        let keys =
+            table.keys_by(|block| (block.place.receiver == receiver).then_some(block.serial));
+        lock(&self.last_freed).take_if(|(own, _)| *own == receiver);
         let mut checked = Ok(());
         for block in keys.into_iter().filter_map(|key| table.take(key)) {
             self.dismiss(&block);
@@ -126,14 +127,25 @@ impl<'a> Live<'a> {
 
     /// Admits what the port gave, with a pattern that no other block of this process has.
     pub(super) fn add(&self, request: &Request, span: Span, key: Key, fill: Fill) -> Judged<Block> {
-        let Request { place, alignment, .. } = *request;
+        let (Request { op: origin, place, alignment, .. }, asked) = (*request, request.bytes());
         self.shared.ledger.count_served(span);
         if let Some(alignment) = alignment {
             self.accepted_alignments.fetch_or(alignment, Relaxed);
         }
         let serial = self.serial.fetch_add(1, Relaxed) + 1;
         let pattern = Pattern::Tagged(self.first_tag.wrapping_add(serial));
-        let block = Block { span, key, place, alignment, serial, pattern, fill, survivor: false };
+        let block = Block {
+            span,
+            key,
+            place,
+            origin,
+            asked,
+            alignment,
+            serial,
+            pattern,
+            fill,
+            survivor: false,
+        };
         self.admit(&block).map(|()| block)
     }
 
@@ -146,7 +158,7 @@ impl<'a> Live<'a> {
         };
         self.shared.ranges.claim(Extent { span: block.span, owner: block.key, clause })?;
         let (size, alignment) = (block.span.size as u64, block.alignment.unwrap_or(0));
-        self.shared.ledger.update_pool(block.place.context, |pool| pool.add(size, alignment));
+        self.shared.ledger.update_pool(block.place.receiver, |pool| pool.add(size, alignment));
         Ok(())
     }
 
@@ -155,14 +167,14 @@ impl<'a> Live<'a> {
     pub(super) fn dismiss(&self, block: &Block) {
         self.shared.ranges.vacate(block.span.address);
         let (size, alignment) = (block.span.size as u64, block.alignment.unwrap_or(0));
-        self.shared.ledger.update_pool(block.place.context, |pool| pool.remove(size, alignment));
+        self.shared.ledger.update_pool(block.place.receiver, |pool| pool.remove(size, alignment));
     }
 
     /// Dismisses a block that is about to be freed.
     pub(super) fn retire(&self, block: &Block) {
         self.dismiss(block);
-        if block.place.context.is_some() {
-            *lock(&self.last_freed) = Some((block.place.context, block.span.address));
+        if block.place.receiver.is_some() {
+            *lock(&self.last_freed) = Some((block.place.receiver, block.span.address));
         }
     }
 

@@ -15,7 +15,7 @@ pub use block::{Block, Place, covered};
 pub use live::Live;
 pub use request::Request;
 
-use super::check::Check;
+use super::check::{Check, Claim};
 use super::handles::Key;
 use super::journal::Position;
 use super::ledger::Demand;
@@ -24,7 +24,8 @@ use super::outcome::Topic;
 use super::shared::{Fill, Shared};
 use super::tracker::Report;
 use super::verdict::{Judged, declined, not_applicable};
-use crate::api::{Function, Op, Profile, Type, UNTOUCHED_ERRNO, code_name, errno_name};
+use crate::api::{Function, Op, Profile, Type, UNTOUCHED_ERRNO, errno_name};
+use crate::program::Operator::{AtLeast, Equal};
 use crate::sys::span::untagged;
 use attempt::Attempt;
 use sbconform_cases::Clause::{self, *};
@@ -88,12 +89,12 @@ impl<'a> Blocks<'a> {
         let args = request.args((&raw mut stored).expose_provenance());
         let code = calls.call(PosixMemalign, request.function, &args)?.int();
         let also_too_large = code == libc::ENOMEM && request.size > Profile::MODEST_SIZE;
-        verdict.verify(PosixMemalign, code == libc::EINVAL || also_too_large, || {
-            Check::Holds("result == EINVAL".into())
-                .failed("EINVAL, for this alignment", format!("it returned {}", errno_name(code)))
+        let due = if also_too_large { libc::ENOMEM } else { libc::EINVAL };
+        verdict.verify_claim(PosixMemalign, Claim::result(code, Equal, due.into()), || {
+            ("EINVAL, for this alignment".into(), format!("it returned {}", errno_name(code)))
         });
         if code != 0 {
-            attempt::check_nothing_stored(verdict, stored);
+            attempt::check_nothing_stored(verdict, code, stored);
         }
         Ok(())
     }
@@ -127,19 +128,37 @@ impl<'a> Blocks<'a> {
         self.free(block).map(drop)
     }
 
+    /// Frees a block in the plain way.
     pub fn free(&self, block: Block) -> Judged<i128> {
+        self.free_through(Op::Free, block.place.family.free(block.origin), block)
+    }
+
+    /// The function behind the freeing `op` for a block, if the contract lets it free that.
+    pub fn freeing(&self, op: Op, block: &Block) -> Judged<Function> {
+        let Some(function) = block.place.family.freeing(op, block.origin) else {
+            return not_applicable(format!(
+                "{} is not for a block of {}",
+                op.name(),
+                block.origin.name()
+            ));
+        };
+        self.shared.calls.needs(function).map(|()| function)
+    }
+
+    pub fn free_through(&self, op: Op, function: Function, block: Block) -> Judged<i128> {
         let (Shared { profile, verdict, tracker, .. }, Block { place, span, .. }) =
             (&self.shared, block);
         Position { subject: block.key, ..Position::current() }.enter();
         self.live.check_contents(&block)?;
         self.live.retire(&block);
         let clause = match span.size {
+            _ if let Some(own) = op.own_clause() => own,
             _ if block.survivor => ReallocFailureIntact,
             0 => verdict.focused(AllocZero, &[ReallocZero]),
             _ => profile.rules().free_clause,
         };
-        let function = place.family.free(block.alignment.is_some());
-        let result = self.call_free(clause, place, function, span.address)?;
+        let result =
+            self.call_free(clause, &Request::returning(op, function, &block), span.address)?;
         if span.size > 0 {
             tracker.check(Some(place.family), [Report::Dealloc(span.address)]);
         }
@@ -152,35 +171,32 @@ impl<'a> Blocks<'a> {
         self.live.take(key).map_or(Ok(()), |block| self.free(block).map(drop))
     }
 
-    pub fn free_null(&self, place: Place) -> Judged<i128> {
+    /// Gives NULL to each function behind the freeing `op`.
+    pub fn free_null(&self, op: Op, place: Place) -> Judged<i128> {
         let Shared { profile, calls, verdict, tracker, .. } = &self.shared;
-        if !profile.rules().takes_null {
+        let Some(function) = place.family.function(op).filter(|_| profile.rules().takes_null)
+        else {
             return not_applicable("the API does not free NULL");
-        }
-        verdict.must_harm_nothing(FreeNull);
+        };
+        let clause = op.own_clause().unwrap_or(FreeNull);
+        calls.needs(function)?;
+        verdict.must_harm_nothing(clause);
+        let request = Request { op, function, place, count: 1, size: 0, alignment: None };
         if let Some(function) = place.family.free_aligned.filter(|it| calls.has(*it)) {
-            self.call_free(FreeNull, place, function, 0)?;
+            self.call_free(clause, &Request { function, ..request }, 0)?;
         }
-        self.call_free(FreeNull, place, place.family.free(false), 0).inspect(|_| tracker.discard())
+        self.call_free(clause, &request, 0).inspect(|_| tracker.discard())
     }
 
-    fn call_free(
-        &self,
-        clause: Clause,
-        place: Place,
-        function: Function,
-        address: usize,
-    ) -> Judged<i128> {
+    fn call_free(&self, clause: Clause, request: &Request, address: usize) -> Judged<i128> {
         let Shared { profile, calls, verdict, ledger, .. } = &self.shared;
         // A refusal may have left the port locked or half changed.
         let follows_refusal = clause == profile.rules().free_clause && ledger.has_shortage();
         let at_stake = if follows_refusal { AllocExhaustion } else { clause };
-        let returned = calls.call(at_stake, function, &place.args(&[address as u64]))?;
-        if function.result() == Type::Code {
-            verdict.verify(clause, returned.int() == 0, || {
-                Check::gives(0)
-                    .failed("SCE_OK", format!("it returned {}", code_name(returned.int())))
-            });
+        let returned = calls.call(at_stake, request.function, &request.args(address))?;
+        request.op.own_clause().into_iter().for_each(|own| verdict.must_harm_nothing(own));
+        if request.function.result() == Type::Code {
+            verdict.verify_ok(clause, returned.int());
         }
         if profile.rules().sets_errno {
             verdict.verify(ErrnoFreePreserves, returned.errno == UNTOUCHED_ERRNO, || {
@@ -206,8 +222,8 @@ impl<'a> Blocks<'a> {
     /// Asks for the usable size of NULL.
     pub fn usable_size_of_null(&self, place: Place) -> Judged<i128> {
         let (usable, clause) = self.usable_size(place, 0)?;
-        self.shared.verdict.verify(clause, usable == 0, || {
-            Check::gives(0).failed("0", format!("it returned {usable}"))
+        self.shared.verdict.verify_claim(clause, Claim::result(usable as u64, Equal, 0), || {
+            ("0".into(), format!("it returned {usable}"))
         });
         Ok(usable as i128)
     }
@@ -216,9 +232,9 @@ impl<'a> Blocks<'a> {
     pub fn use_usable_size(&self, block: &mut Block) -> Judged<i128> {
         let (verdict, size) = (&self.shared.verdict, block.span.size);
         let (usable, clause) = self.usable_size(block.place, block.span.address)?;
-        verdict.verify(clause, usable >= size, || {
-            Check::Figures(format!("result >= {size}"))
-                .failed(format!("at least {size}"), format!("it returned {usable}"))
+        let claim = Claim::result(usable as u64, AtLeast, size as i128).at_this_moment();
+        verdict.verify_claim(clause, claim, || {
+            (format!("at least {size}"), format!("it returned {usable}"))
         });
         if usable > size && verdict.judges(PosixUsableSize) {
             verdict.suspect(PosixUsableSize);

@@ -65,7 +65,7 @@ fn refused_what_it_may(attempt: &Attempt) {
         }
         verdict.note(AlignedAccepted, || "refuses some alignments above 4096".into());
         ledger.count_refusal();
-    } else if !attempt.wish.failure {
+    } else if !attempt.wish.may_fail {
         let reason = match profile.limits {
             Some(_) => "it needs more than the allocator's limits allow",
             None => "the port refused a request beyond the modest ones, as it may",

@@ -1,13 +1,13 @@
 //! A request for a block: its arguments, and whether the contract defines it.
 
-use super::block::Place;
+use super::block::{Block, Place};
 use crate::api::{Function, Op, Profile, Type};
 use crate::oracle::calls::Calls;
 use crate::oracle::verdict::{Judged, not_applicable};
 use arrayvec::ArrayVec;
 use sbconform_cases::Clause;
 
-/// One allocating or reallocating call, without the block that it is made on.
+/// One allocating, reallocating or freeing call, without the block that it is made on.
 #[derive(Clone, Copy, Debug)]
 pub struct Request {
     pub op: Op,
@@ -32,8 +32,8 @@ impl Request {
         calls.needs(function)?;
         let (first, size) = (calls.size(args[0])?, calls.size(args[args.len() - 1])?);
         let (count, alignment) = match op {
-            Op::Calloc | Op::ReallocArray => (first, None),
-            Op::Valloc => (1, Some(calls.profile.page)),
+            _ if op.takes_count() => (first, None),
+            _ if op.aligns() && args.len() == 1 => (1, Some(calls.profile.page)),
             _ => (1, op.aligns().then_some(first)),
         };
         let request = Request { op, function, place, count, size, alignment };
@@ -49,6 +49,12 @@ impl Request {
     /// A plain allocation.
     pub fn plain(calls: &Calls, place: Place, size: u64) -> Judged<Request> {
         Request::new(calls, Op::Alloc, place, &[size.into()])
+    }
+
+    /// The request that gives a block back through `function`.
+    pub fn returning(op: Op, function: Function, block: &Block) -> Request {
+        let Block { place, asked: size, alignment, .. } = *block;
+        Request { op, function, place, count: 1, size, alignment }
     }
 
     pub fn has_valid_alignment(&self, profile: &Profile) -> bool {
@@ -77,19 +83,25 @@ impl Request {
 
     /// The arguments, with `block` as the pointer to reallocate or as the place for the result.
     pub fn args(&self, block: usize) -> ArrayVec<u64, 4> {
+        self.args_of(self.function, block)
+    }
+
+    /// The same for any function on its block, such as the one that frees that.
+    pub fn args_of(&self, function: Function, block: usize) -> ArrayVec<u64, 4> {
         let argument = |param: &Type| match param {
-            Type::Context => self.place.context.unwrap_or(0) as u64,
+            Type::Receiver => self.place.receiver.unwrap_or(0) as u64,
             Type::Pointer | Type::Out => block as u64,
             Type::Count => self.count,
             Type::Alignment | Type::AllocOption => self.alignment.unwrap_or(0),
-            _ => self.size,
+            _ if function.params().contains(&Type::Count) => self.size,
+            _ => self.bytes(),
         };
-        self.function.params().iter().map(argument).collect()
+        function.params().iter().map(argument).collect()
     }
 
     /// What frees the block that it gives.
     pub fn free(&self) -> Function {
-        self.place.family.free(self.alignment.is_some())
+        self.place.family.free(self.op)
     }
 
     /// The clause of this entry point, where it has one, and otherwise `shared`.

@@ -101,8 +101,8 @@ pub fn judge_zero(attempt: &Attempt, address: usize) -> Judged<bool> {
     if rule == Zero::Unspecified && address != 0 {
         // It may or may not be a block.
         let freed =
-            calls.call(AllocZero, request.free(), &request.place.args(&[address as u64]))?;
-        ledger.update_pool(request.place.context, |pool| pool.uncertain |= freed.int() != 0);
+            calls.call(AllocZero, request.free(), &request.args_of(request.free(), address))?;
+        ledger.update_pool(request.place.receiver, |pool| pool.uncertain |= freed.int() != 0);
         check_alignment(attempt, Span { address, size: 0 });
     }
     Ok(rule == Zero::NullOrUnique)
@@ -121,7 +121,7 @@ fn check_place(attempt: &Attempt, span: Span, usable: Clause) -> Judged {
         check.failed(format!("a block that ends in the {what}"), actual)
     })?;
     ranges.check_is_not_ours(span, usable)?;
-    let Some(heap) = ledger.fixed_pool(attempt.request.place.context) else { return Ok(()) };
+    let Some(heap) = ledger.fixed_pool(attempt.request.place.receiver) else { return Ok(()) };
     verdict.require(LibheapFixed, heap.bytes <= heap.most_bytes(), || {
         let actual = format!("a fixed heap of {} bytes holds {} live bytes", heap.size, heap.bytes);
         Check::Overfull(heap.most_bytes()).failed("NULL, because the heap is full", actual)
@@ -202,10 +202,8 @@ fn check_cobalts_aligned_alloc(&Attempt { shared, request, error, demand, .. }: 
     }
     shared.verdict.count(CobaltAlignedAllocLarge);
     shared.verdict.verify(CobaltAlignedAllocErrno, error == UNTOUCHED_ERRNO, || {
-        Check::Holds(
-            if demand == Demand::Zero { "errno == EDOM" } else { "!made || errno == EDOM" }.into(),
-        )
-        .failed("errno is unchanged", format!("errno became {}", errno_name(error)))
+        Check::ErrnoUntouched
+            .failed("errno is unchanged", format!("errno became {}", errno_name(error)))
     });
 }
 

@@ -14,8 +14,8 @@ use std::os::fd::AsRawFd;
 
 /// Sets up what one wrong call needs, makes it, and checks its result.
 pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: i128) -> Judged {
-    let Some(misuse) = Misuse::numbered(number).filter(|_| !calls.threaded()) else {
-        return not_applicable("misuse takes the number of a wrong call, and one thread");
+    let Some(misuse) = Misuse::numbered(number) else {
+        return not_applicable("misuse takes the number of a wrong call");
     };
     if !profile.has_clause(misuse.clause) {
         return not_applicable("only Cobalt's tests define this call");

@@ -102,9 +102,9 @@ fn parse(Shared { profile, calls, .. }: &Shared, args: &[i128]) -> Judged<(u64, 
         && (1..=MIB.into()).contains(&args[1])
         && is_one_of(args[2], [libc::MAP_PRIVATE, libc::MAP_SHARED])
         && is_one_of(args[3], [READ.into(), READ_WRITE.into()]);
-    if !is_defined || calls.threaded() {
+    if !is_defined {
         not_applicable(
-            "map_file takes whole pages as its offset, up to 1 MiB, Private or Shared, and one thread",
+            "map_file takes whole pages as its offset, up to 1 MiB, and Private or Shared",
         )
     } else if args[0] > i32::MAX.into() && !profile.has_wide_offset() {
         not_applicable("the offset does not fit this mmap's; export mmap64 or __abi_wrap_mmap")

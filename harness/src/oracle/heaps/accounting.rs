@@ -1,25 +1,25 @@
 //! Judges the figures that a libheap heap gives about itself.
-//!
-//! Each check also states its condition for a reproducer, in which `result` and `info` are what
-//! this call gave, and `first` is what the same function gave on the new heap.
 
 use crate::api::{Function, KIB, MALLINFO_FIELDS as FIELDS, code_name};
-use crate::oracle::check::Check;
+use crate::oracle::check::Claim;
 use crate::oracle::ledger::{HEAP_OVERHEAD, Pool};
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, Verdict};
+use crate::program::Operator::*;
+use crate::program::{Expr, Seen};
 use sbconform_cases::Clause::{self, *};
+use std::ops::Range;
 
 /// What the words of a mallinfo, and those around it, hold before the call.
 pub const UNWRITTEN: i32 = -0x5BC0_5BC0;
-/// The words before and after the struct: enough for one whose fields are 64 bits wide, and more.
-const MARGINS: (usize, usize) = (8, 30);
+/// The words that are watched: enough for a struct whose fields are 64 bits wide, and more.
+pub const WATCHED_WORDS: Range<i8> = -8..40;
 
 /// What a heap said before its first block. Later figures are judged against it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Baseline {
-    free_size: Option<i64>,
-    info: Option<[i64; 10]>,
+    free_size: Option<i32>,
+    info: Option<[i32; FIELDS.len()]>,
 }
 
 impl Baseline {
@@ -34,68 +34,30 @@ pub struct Figures {
     pub baseline: Baseline,
 }
 
+/// All that one call has shown.
+struct Answer<'v, 'a> {
+    verdict: &'v Verdict<'a>,
+    heap: Figures,
+    result: i32,
+    words: &'v [i32],
+}
+
 pub fn free_size(
     Shared { calls, verdict, .. }: &Shared,
     heap: usize,
     figures: impl FnOnce(Baseline) -> Option<Figures>,
 ) -> Judged<i128> {
-    let free = calls.call(LibheapFreeSize, Function::HeapFreeSize, &[heap as u64])?.int();
-    let first = Baseline { free_size: Some(free.into()), info: None };
-    if let Some(Figures { pool, baseline }) = figures(first) {
-        verdict.verify(LibheapFreeSize, free >= 0, || {
-            Check::Holds("result >= 0".into())
-                .failed("a size", format!("it returned {}", code_name(free)))
+    let result = calls.call(LibheapFreeSize, Function::HeapFreeSize, &[heap as u64])?.int();
+    if let Some(heap) = figures(Baseline { free_size: Some(result), info: None }) {
+        verdict.verify_claim(LibheapFreeSize, Claim::result(result, AtLeast, 0), || {
+            ("a size".into(), format!("it returned {}", code_name(result)))
         });
-        if let Some(empty) = baseline.free_size {
-            let names = ["the free size", "result", "first"];
-            check_free_room(verdict, LibheapFreeSize, names, &pool, empty, free.into());
+        if heap.baseline.free_size.is_some() {
+            let answer = Answer { verdict, heap, result, words: &[] };
+            answer.check_free_room(LibheapFreeSize, "the free size", Seen::Result, Seen::First);
         }
     }
-    Ok(free.into())
-}
-
-/// On a fixed heap, free room falls by at least the live bytes, and by no more than they can take.
-/// The names are the figure's in words, and its present and its first value's in a reproducer.
-fn check_free_room(
-    verdict: &Verdict,
-    clause: Clause,
-    names: [&str; 3],
-    heap: &Pool,
-    empty: i64,
-    free: i64,
-) {
-    let [what, now, first] = names;
-    let (size, live, room) = (heap.size as i64, heap.bytes as i64, heap.room as i64);
-    if heap.extends {
-        return;
-    }
-    if live > empty.max(size) && empty >= size / 2 {
-        return verdict.verify(LibheapFixed, false, || {
-            let actual = format!("it had {empty} bytes free, and now holds {live} live bytes");
-            Check::Figures(format!("held <= {size} || held <= {first}"))
-                .failed("a fixed heap never grows", actual)
-        });
-    }
-    // Caches and splinters may keep an eighth and a page, and a new heap owes half of its size.
-    let (lost, floor) = (room + 4 * KIB as i64, ((size - 8 * KIB as i64) / 2 - room).max(0));
-    let least = (empty - empty / 8 - lost).max(floor);
-    verdict.verify(clause, (least..=empty - live).contains(&free), || {
-        let condition = match free {
-            _ if free > empty - live => format!("{now} <= {first} - {live}"),
-            _ if free < floor => format!("{now} >= {floor}"),
-            _ => format!("{now} >= {first} - {first} / 8 - {lost}"),
-        };
-        let expected = format!(
-            "{what} is from {least} to {}: it was {empty} in the new heap of {size}, and {}",
-            empty - live,
-            describe_live(heap)
-        );
-        Check::Figures(condition).failed(expected, format!("it is {free}"))
-    });
-}
-
-fn describe_live(heap: &Pool) -> String {
-    format!("{} blocks with {} bytes are live", heap.blocks, heap.bytes)
+    Ok(result.into())
 }
 
 pub fn mallinfo(
@@ -103,106 +65,166 @@ pub fn mallinfo(
     heap: usize,
     figures: impl FnOnce(Baseline) -> Option<Figures>,
 ) -> Judged<i128> {
-    let mut buffer = [UNWRITTEN; MARGINS.0 + FIELDS.len() + MARGINS.1];
-    let out = buffer.as_mut_ptr().wrapping_add(MARGINS.0).expose_provenance();
+    let (mut words, start) =
+        ([UNWRITTEN; WATCHED_WORDS.end.abs_diff(WATCHED_WORDS.start) as usize], position(0));
+    let out = words.as_mut_ptr().wrapping_add(start).expose_provenance();
     let result =
         calls.call(LibheapMallinfo, Function::HeapMallinfo, &[heap as u64, out as u64])?.int();
-    verdict.verify(LibheapMallinfo, result == 0, || {
-        Check::gives(0).failed("SCE_OK", format!("it returned {}", code_name(result)))
-    });
-    if check_written(verdict, &buffer) {
-        let info = std::array::from_fn(|field| buffer[MARGINS.0 + field].into());
+    verdict.verify_ok(LibheapMallinfo, result);
+    if check_written(verdict, &words) {
+        let info = std::array::from_fn(|field| words[start + field]);
         if let Some(heap) = figures(Baseline { free_size: None, info: Some(info) }) {
-            check_fields(verdict, &heap, info);
+            Answer { verdict, heap, result, words: &words }.check_fields();
         }
     }
     Ok(result.into())
 }
 
+/// Where a word lies among the watched ones.
+fn position(word: i8) -> usize {
+    word.abs_diff(WATCHED_WORDS.start).into()
+}
+
 /// Checks that the struct was written and nothing else, and tells whether all of it was.
-fn check_written(verdict: &Verdict, buffer: &[i32]) -> bool {
-    let fields = FIELDS.into_iter().zip(&buffer[MARGINS.0..]);
-    let unwritten: Vec<_> =
-        fields.filter(|(_, it)| **it == UNWRITTEN).map(|(name, _)| name).collect();
-    verdict.verify(LibheapMallinfo, unwritten.is_empty(), || {
-        Check::Holds(format!("info.{} != {UNWRITTEN}", unwritten[0]))
-            .failed("all ten fields are written", format!("it left out {}", unwritten.join(", ")))
-    });
-    let words = (-(MARGINS.0 as isize)..).zip(buffer);
-    let mut outside = words.filter(|(index, _)| !(0..FIELDS.len() as isize).contains(index));
-    let stray = outside.find(|(_, word)| **word != UNWRITTEN).map(|(index, _)| index);
-    verdict.verify(LibheapMallinfo, stray.is_none(), || {
-        Check::Holds(format!("words[{}] == {UNWRITTEN}", stray.unwrap_or(0)))
-            .failed("only the ten int fields are written", "it wrote outside the struct")
-    });
+fn check_written(verdict: &Verdict, words: &[i32]) -> bool {
+    let field = |word: i8| FIELDS.get(usize::try_from(word).ok()?).copied();
+    let is_wrong = |word: &i8| field(*word).is_some() == (words[position(*word)] == UNWRITTEN);
+    let unwritten: Vec<_> = WATCHED_WORDS.filter(is_wrong).filter_map(field).collect();
+    for word in WATCHED_WORDS.filter(is_wrong) {
+        let relation = if field(word).is_some() { Unequal } else { Equal };
+        let claim = Expr::binary(Seen::Word(word), relation, Expr::Number(UNWRITTEN.into()));
+        verdict.verify_claim(
+            LibheapMallinfo,
+            Claim::new(claim, |_| words[position(word)].into()),
+            || match field(word) {
+                Some(_) => (
+                    "all ten fields are written".into(),
+                    format!("it left out {}", unwritten.join(", ")),
+                ),
+                None => (
+                    "only the ten int fields are written".into(),
+                    "it wrote outside the struct".into(),
+                ),
+            },
+        );
+    }
     unwritten.is_empty()
 }
 
-fn check_fields(verdict: &Verdict, Figures { pool: heap, baseline }: &Figures, info: [i64; 10]) {
-    let verify = |clause, kept, expected: &str, condition: &dyn Fn() -> String| {
-        verdict.verify(clause, kept, || {
-            let shown: Vec<_> =
-                FIELDS.iter().zip(info).map(|(name, it)| format!("{name} {it}")).collect();
-            Check::Figures(condition())
-                .failed(format!("{expected}; {}", describe_live(heap)), shown.join(", "))
-        });
-    };
-    let check = |kept, expected, condition: &dyn Fn() -> String| {
-        verify(LibheapMallinfo, kept, expected, condition)
-    };
-    let [arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost] =
-        info;
-    let (size, live) = (heap.size as i64, heap.bytes as i64);
-    check(
-        [smblks, usmblks, fsmblks, keepcost] == [0; 4],
-        "smblks, usmblks, fsmblks and keepcost are 0",
-        &|| "!(info.smblks | info.usmblks | info.fsmblks | info.keepcost)".into(),
-    );
-    check(arena == hblkhd, "arena equals hblkhd", &|| "info.arena == info.hblkhd".into());
-    check(
-        uordblks >= live && arena >= live,
-        "uordblks and arena are at least the live bytes",
-        &|| format!("info.uordblks >= {live} && info.arena >= {live}"),
-    );
-    check(fordblks >= 0, "fordblks is not negative", &|| "info.fordblks >= 0".into());
-    check(
-        heap.extends || uordblks + fordblks <= arena,
-        "fordblks is at most arena less uordblks",
-        &|| "info.fordblks <= info.arena - info.uordblks".into(),
-    );
-    // Each extension may have a record of its own, and caches may keep much of the rest.
-    check(
-        !heap.extends || heap.blocks > 0 || fordblks >= arena / 2 - hblks * HEAP_OVERHEAD as i64,
-        "fordblks of an empty heap is at least half of its arena",
-        &|| format!("info.fordblks >= info.arena / 2 - info.hblks * {HEAP_OVERHEAD}"),
-    );
-    if !heap.extends && arena > 0 && arena == hblkhd {
-        // The heap's own record may lie outside its arena.
-        let least = size - 2 * KIB as i64;
-        let expected = format!("an arena of {size} bytes or more");
-        verify(LibheapCreate, arena >= least, &expected, &|| format!("info.arena >= {least}"));
+impl Answer<'_, '_> {
+    fn value(&self, seen: Seen) -> i128 {
+        let Baseline { free_size, info } = self.heap.baseline;
+        match seen {
+            Seen::Word(word) => self.words[position(word)].into(),
+            Seen::FirstWord(field) => info.unwrap_or_default()[field as usize].into(),
+            Seen::First => free_size.unwrap_or(0).into(),
+            Seen::Held => self.heap.pool.bytes.into(),
+            _ => self.result.into(),
+        }
     }
-    let Some([first_arena, first_ordblks, _, first_hblks, .., first_fordblks, _]) = baseline.info
-    else {
-        return;
-    };
-    check(
-        ordblks - first_ordblks == heap.blocks,
-        "ordblks has changed by the number of live blocks",
-        &|| format!("info.ordblks - first.ordblks == {}", heap.blocks),
-    );
-    let names = ["fordblks", "info.fordblks", "first.fordblks"];
-    check_free_room(verdict, LibheapMallinfo, names, heap, first_fordblks, fordblks);
-    if heap.extends {
-        check(
-            live <= first_arena || hblks > first_hblks,
-            "hblks rises when the heap extends",
-            &|| format!("first.arena >= {live} || info.hblks > first.hblks"),
+
+    fn claim(&self, that: Expr) -> Claim {
+        Claim::new(that, |seen| self.value(seen)).at_this_moment()
+    }
+
+    fn describe_live(&self) -> String {
+        format!("{} blocks with {} bytes are live", self.heap.pool.blocks, self.heap.pool.bytes)
+    }
+
+    /// On a fixed heap, free room falls by at least the live bytes, and by no more than they can take.
+    fn check_free_room(&self, clause: Clause, what: &str, now: Seen, first: Seen) {
+        let (&Pool { size, bytes: live, room, extends, .. }, empty) =
+            (&self.heap.pool, self.value(first));
+        let fits = Expr::binary(Seen::Held, AtMost, Expr::binary(first, Max, size));
+        let fits = self.claim(fits.to(Either, Expr::binary(first, Below, size / 2)));
+        if extends {
+            return;
+        } else if !fits.holds {
+            return self.verdict.verify_claim(LibheapFixed, fits, || {
+                let actual = format!("it had {empty} bytes free, and now holds {live} live bytes");
+                ("a fixed heap never grows".into(), actual)
+            });
+        }
+        // Caches and splinters may keep an eighth and a page, and a new heap owes half of its size.
+        let kept = Expr::binary(first, Divide, 8).to(Add, room + 4 * KIB);
+        let owed = (size.saturating_sub(8 * KIB) / 2).saturating_sub(room);
+        let (least, most) = (
+            Expr::binary(first, Subtract, kept).to(Max, owed),
+            Expr::binary(first, Subtract, live),
         );
-    } else if first_arena >= size {
-        let expected = "the arena of a fixed heap never grows";
-        verify(LibheapFixed, arena <= first_arena, expected, &|| {
-            "info.arena <= first.arena".into()
+        let within = Expr::binary(now, AtLeast, least.clone())
+            .to(Both, Expr::binary(now, AtMost, most.clone()));
+        self.verdict.verify_claim(clause, self.claim(within), || {
+            let [least, most] = [least, most].map(|it| Claim::value(&it, |seen| self.value(seen)));
+            let live = self.describe_live();
+            let expected = format!("{what} is from {least} to {most}: it was {empty} in the new heap of {size}, and {live}");
+            (expected, format!("it is {}", self.value(now)))
         });
+    }
+
+    fn check_fields(&self) {
+        let verify = |clause, that: Expr, expected: &str| {
+            self.verdict.verify_claim(clause, self.claim(that), || {
+                let fields = FIELDS.iter().zip(&self.words[position(0)..]);
+                let shown: Vec<_> = fields.map(|(name, it)| format!("{name} {it}")).collect();
+                (format!("{expected}; {}", self.describe_live()), shown.join(", "))
+            });
+        };
+        let check = |that, expected| verify(LibheapMallinfo, that, expected);
+        let [arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost] =
+            std::array::from_fn(|field| Seen::Word(field as i8));
+        let [first_arena, first_ordblks, _, first_hblks, .., first_fordblks, _]: [_; FIELDS.len()] =
+            std::array::from_fn(|field| Seen::FirstWord(field as i8));
+        let (&Pool { size, bytes: live, blocks, extends, .. }, that) =
+            (&self.heap.pool, Expr::from);
+        let unused = that(smblks).to(Or, usmblks).to(Or, fsmblks).to(Or, keepcost);
+        check(unused.to(Equal, 0), "smblks, usmblks, fsmblks and keepcost are 0");
+        check(that(arena).to(Equal, hblkhd), "arena equals hblkhd");
+        check(
+            that(uordblks).to(Min, arena).to(AtLeast, live),
+            "uordblks and arena are at least the live bytes",
+        );
+        check(that(fordblks).to(AtLeast, 0), "fordblks is not negative");
+        if !extends {
+            check(
+                that(uordblks).to(Add, fordblks).to(AtMost, arena),
+                "fordblks is at most arena less uordblks",
+            );
+        } else if blocks == 0 {
+            // Each extension may have a record of its own, and caches may keep much of the rest.
+            let least =
+                that(arena).to(Divide, 2).to(Subtract, that(hblks).to(Multiply, HEAP_OVERHEAD));
+            check(
+                that(fordblks).to(AtLeast, least),
+                "fordblks of an empty heap is at least half of its arena",
+            );
+        }
+        if !extends && self.value(arena) > 0 && self.value(arena) == self.value(hblkhd) {
+            // The heap's own record may lie outside its arena.
+            let is_large = that(arena).to(AtLeast, size.saturating_sub(2 * KIB));
+            verify(LibheapCreate, is_large, &format!("an arena of {size} bytes or more"));
+        }
+        if self.heap.baseline.info.is_none() {
+            return;
+        }
+        let change = that(ordblks).to(Subtract, first_ordblks);
+        check(
+            change.to(Equal, Expr::Number(blocks.into())),
+            "ordblks has changed by the number of live blocks",
+        );
+        self.check_free_room(LibheapMallinfo, "fordblks", fordblks, first_fordblks);
+        if extends {
+            let has_risen = that(hblks).to(Above, first_hblks);
+            check(
+                that(first_arena).to(AtLeast, live).to(Either, has_risen),
+                "hblks rises when the heap extends",
+            );
+        } else if self.value(first_arena) >= size.into() {
+            verify(
+                LibheapFixed,
+                that(arena).to(AtMost, first_arena),
+                "the arena of a fixed heap never grows",
+            );
+        }
     }
 }

@@ -3,15 +3,15 @@
 mod accounting;
 pub mod strangers;
 
-pub use accounting::UNWRITTEN;
+pub use accounting::{UNWRITTEN, WATCHED_WORDS};
 
 use super::check::Check;
 use super::handles::{Key, Table};
 use super::journal::Position;
-use super::ledger::{Context, Demand, HEAP_OVERHEAD};
+use super::ledger::{Demand, HEAP_OVERHEAD};
 use super::shared::Shared;
 use super::verdict::{Judged, declined, not_applicable, unchecked};
-use crate::api::{Constant, Family, Function, Op, code_name};
+use crate::api::{Constant, Family, Function, Op};
 use crate::program::name;
 use crate::skip::Obstacle;
 use crate::sys::lock;
@@ -158,54 +158,27 @@ impl<'a> Heaps<'a> {
         ledger.close_pool(address);
         let result = calls.call(LibheapDelete, Function::HeapDelete, &[address as u64])?.int();
         verdict.must_harm_nothing(LibheapIndependent);
-        verdict.verify(LibheapDelete, result == 0, || {
-            Check::gives(0).failed("SCE_OK", format!("it returned {}", code_name(result)))
-        });
+        verdict.verify_ok(LibheapDelete, result);
         Ok(result.into())
     }
 
-    /// Checks that a new heap, filled with blocks of this size, was as large as it was asked to be.
-    pub fn check_held_enough(&self, context: Context, block: u64) -> Judged {
-        /// Smaller blocks may be mostly header.
-        const LEAST_BLOCK: u64 = 512;
-        let Shared { verdict, ledger, .. } = &self.shared;
-        let applies = verdict.is_for(LibheapCreate) && block >= LEAST_BLOCK;
-        let Some(heap) = ledger.fixed_pool(context).filter(|_| applies) else { return Ok(()) };
-        // Size classes may waste a third.
-        let least = heap.size.saturating_sub(HEAP_OVERHEAD + block) * 2 / 3;
-        verdict.require(LibheapCreate, heap.bytes >= least, || {
-            let expected = format!("a heap of {} bytes, overhead included", heap.size);
-            Check::Holds(format!("held >= {least}"))
-                .failed(expected, format!("it is full with {} live bytes", heap.bytes))
-        })
+    pub fn free_size(&self, heap: usize) -> Judged<i128> {
+        accounting::free_size(&self.shared, heap, |first| self.figures(heap, first))
     }
 
-    pub fn free_size(&self, context: Context) -> Judged<i128> {
-        accounting::free_size(&self.shared, self.address(context)?, |first| {
-            self.figures(context, first)
-        })
-    }
-
-    pub fn mallinfo(&self, context: Context) -> Judged<i128> {
-        accounting::mallinfo(&self.shared, self.address(context)?, |first| {
-            self.figures(context, first)
-        })
-    }
-
-    fn address(&self, context: Context) -> Judged<usize> {
-        let heap = context.filter(|_| self.shared.ledger.pool(context).is_some());
-        heap.map_or_else(|| not_applicable("only a libheap heap has figures"), Ok)
+    pub fn mallinfo(&self, heap: usize) -> Judged<i128> {
+        accounting::mallinfo(&self.shared, heap, |first| self.figures(heap, first))
     }
 
     /// What is known of a heap, with `first` offered as its baseline. None while nothing can be.
-    fn figures(&self, context: Context, first: Baseline) -> Option<Figures> {
+    fn figures(&self, heap: usize, first: Baseline) -> Option<Figures> {
         let pool = self
             .shared
             .ledger
-            .pool(context)
+            .pool(Some(heap))
             .filter(|it| !it.uncertain && !self.shared.calls.threaded())?;
         let mut model = lock(&self.model);
-        let baseline = &mut model.heaps.get_mut(&context?)?.baseline;
+        let baseline = &mut model.heaps.get_mut(&heap)?.baseline;
         if !pool.ever_used {
             *baseline = baseline.or(first);
         }

@@ -1,9 +1,12 @@
 //! Judges calls with a handle that is no heap, and with pointers that may not be the heap's.
 
 use crate::api::{Dialect, Function, Op, Type, code_name};
-use crate::oracle::check::Check;
+use crate::oracle::blocks::{Place, Request};
+use crate::oracle::check::{Check, Claim};
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, not_applicable};
+use crate::program::Operator::{Below, Either, Equal};
+use crate::program::{Expr, Seen};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::AtomicU64;
 
@@ -35,25 +38,30 @@ fn check_code(
         _ => ("INVALID_POINTER", Dialect::invalid_pointer),
     };
     let code = profile.dialect.map(code);
-    let kept = code.map_or(result < 0, |code| result == code) || (zero_will_do && result == 0);
-    verdict.verify(clause, kept, || {
-        let (zero, or_zero) = if zero_will_do { ("0 or ", " || result == 0") } else { ("", "") };
-        let condition =
-            code.map_or("result < 0".into(), |code| format!("result == (int){code:#x}"));
-        let expected =
-            format!("{zero}{name} ({})", code.map_or("a negative code".into(), code_name));
-        Check::Holds(condition + or_zero)
-            .failed(expected, format!("it returned {}", code_name(result)))
+    let is = |relation, code: i32| Expr::binary(Seen::Result, relation, Expr::Number(code.into()));
+    let is_code = code.map_or(is(Below, 0), |code| is(Equal, code));
+    let that = if zero_will_do { is_code.to(Either, is(Equal, 0)) } else { is_code };
+    verdict.verify_claim(clause, Claim::new(that, |_| result.into()), || {
+        let (zero, code) = (
+            if zero_will_do { "0 or " } else { "" },
+            code.map_or("a negative code".into(), code_name),
+        );
+        (format!("{zero}{name} ({code})"), format!("it returned {}", code_name(result)))
     });
 }
 
-/// Makes a call that does not allocate on a handle that is no heap. `block` is live in a real one.
-pub fn ask_bad_handle(
+/// Makes a call on a handle that is no heap. `block` is live in a real one.
+pub fn call_no_heap(
     shared: &Shared,
     op: Op,
-    handle: usize,
+    place: Place,
+    args: &[i128],
     block: Option<usize>,
 ) -> Judged<i128> {
+    if op.allocates() {
+        let request = Request::new(&shared.calls, op, place, args)?;
+        return call_bad_handle(shared, request.function, &request.args(block.unwrap_or(0)));
+    }
     let mut info = [0_i32; 16];
     let (function, second) = match op {
         Op::Free if block.is_some() => (Function::HeapFree, block),
@@ -63,12 +71,12 @@ pub fn ask_bad_handle(
         Op::Mallinfo => (Function::HeapMallinfo, Some(info.as_mut_ptr().expose_provenance())),
         _ => return not_applicable("the contract does not define this call on a bad handle"),
     };
-    let args: Vec<_> = [handle].into_iter().chain(second).map(|arg| arg as u64).collect();
+    let args: Vec<_> = place.receiver.into_iter().chain(second).map(|arg| arg as u64).collect();
     call_bad_handle(shared, function, &args)
 }
 
 /// Makes a call whose first argument is no heap.
-pub fn call_bad_handle(shared: &Shared, function: Function, args: &[u64]) -> Judged<i128> {
+fn call_bad_handle(shared: &Shared, function: Function, args: &[u64]) -> Judged<i128> {
     let Shared { calls, verdict, .. } = shared;
     let returned = calls.call(LibheapInvalidId, function, args)?;
     verdict.must_harm_nothing(LibheapInvalidId);
@@ -92,9 +100,8 @@ pub fn free_foreign(shared: &Shared, heap: usize, address: usize) -> Judged<i128
     let result = calls.call(LibheapInvalidPointer, Function::HeapFree, &args)?.int();
     verdict.must_harm_nothing(LibheapInvalidPointer);
     // A port that took the pointer has damaged some heap.
-    verdict.require(LibheapInvalidPointer, result < 0, || {
-        Check::Holds("result < 0".into())
-            .failed("INVALID_POINTER", format!("it returned {}", code_name(result)))
+    verdict.require_claim(LibheapInvalidPointer, Claim::result(result, Below, 0), || {
+        ("INVALID_POINTER".into(), format!("it returned {}", code_name(result)))
     })?;
     check_code(shared, LibheapInvalidPointer, result, false);
     Ok(result.into())
@@ -105,9 +112,8 @@ pub fn is_allocated(shared: &Shared, heap: usize, address: usize, owner: Owner) 
     let args = [heap as u64, address as u64];
     let result = shared.calls.call(LibheapIsAllocated, Function::HeapIsAllocated, &args)?.int();
     let expect = |clause, value: i32| {
-        shared.verdict.verify(clause, result == value, || {
-            Check::gives(value)
-                .failed(value.to_string(), format!("it returned {}", code_name(result)))
+        shared.verdict.verify_claim(clause, Claim::result(result, Equal, value.into()), || {
+            (value.to_string(), format!("it returned {}", code_name(result)))
         })
     };
     match owner {

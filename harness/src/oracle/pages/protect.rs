@@ -3,12 +3,13 @@
 use super::live::{Live, Owner, parse_rights};
 use super::mapping::{Contents, Mapping, Page};
 use crate::api::rights::{self, EXEC, READ, READ_WRITE, RESERVED, WRITE};
-use crate::oracle::check::Check;
+use crate::oracle::check::{Check, Claim};
 use crate::oracle::journal::Phase;
 use crate::oracle::ledger::Demand;
 use crate::oracle::outcome::Topic;
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, unchecked};
+use crate::program::Operator;
 use crate::skip::Obstacle;
 use crate::sys::code;
 use crate::sys::span::Span;
@@ -130,9 +131,8 @@ pub fn run_code(live: &Live, mapping: &Mapping, offset: i128) -> Judged {
         MapExec
     };
     let result = calls.during(Phase::Code, clause, || code::run(page.span));
-    verdict.verify(FlushCode, result == i32::from(value), || {
-        Check::gives(value)
-            .failed(format!("the new code returns {value}"), format!("it returned {result}"))
+    verdict.verify_claim(FlushCode, Claim::result(result, Operator::Equal, value.into()), || {
+        (format!("the new code returns {value}"), format!("it returned {result}"))
     });
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! The tight loops that show races: on several threads, and beside a fork.
 
+use super::Amount;
 use super::threads::{self, MOST_THREADS};
 use crate::api::{KIB, MIB, Op, Profile};
 use crate::oracle::blocks::{Request, Wish};
@@ -13,6 +14,7 @@ use crate::sys::span::{Pattern, Span};
 use crate::sys::threads::pausable;
 use crate::sys::{lock, pages};
 use sbconform_cases::Clause::{self, *};
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::*};
 use std::thread;
@@ -20,30 +22,32 @@ use std::time::{Duration, Instant};
 
 /// How many blocks every other thread holds at once. The rest hold one, which keeps them in the
 /// port's fastest path, however small its cache is.
-const BATCH: usize = 6;
+pub const BATCH: usize = 6;
 /// Churning ends once each thread has done this many batches and the least time is up, or at the
 /// most. With these figures most of the zoo's races show in every run under load: see docs/figures.md.
 const BATCHES: u64 = 400;
-const CHURN_TIME: (Duration, Duration) = (Duration::from_millis(10), Duration::from_millis(250));
+const CHURN_TIME: Range<Duration> = Duration::from_millis(10)..Duration::from_millis(250);
 /// The other entry points lead into the paths of a plain allocation, and have only their own few steps to show.
 const ENTRY_POINT_TIME: Duration = Duration::from_millis(3);
 /// From this size a port may make system calls for each block, which take a hundred times as long and
 /// so meet far more often. A quarter of the batches is enough then.
 const LARGE: u64 = 128 * KIB;
 /// The bytes of each block that are written: enough to hold a free list's links.
-const HEAD: usize = 32;
+pub const HEAD: usize = 32;
 /// A burst has so many blocks or bytes, whichever is less: more than a thread's cache or a slab holds.
-pub const BURST: (u64, u64) = (1500, 512 * KIB);
+pub const BURST: Amount = Amount { blocks: 1500, bytes: 512 * KIB };
 /// How many bursts stand for the least number of batches.
 const BURSTS: u64 = 12;
-/// How often to fork beside blocks that a thread's cache may serve, and beside larger ones, for
-/// which the other threads hold a lock far more of the time.
-const FORKS: (usize, usize) = (26, 8);
+/// How often to fork beside blocks that a thread's cache may serve.
+const FORKS_BESIDE_CACHED: usize = 26;
+/// The same beside larger ones, for which the other threads hold a lock far more of the time.
+const FORKS_BESIDE_LARGE: usize = 8;
 const LARGEST_CACHED: u64 = 32 * KIB;
 /// The other threads stop after this long, or their progress would hide a fork that never returns.
 const FORKING_TIME: Duration = Duration::from_secs(1);
-/// How long a forked child gets, counted in our own sleeps so that a busy machine stretches it.
-const FORK_TIMEOUT: (u32, Duration) = (4000, Duration::from_micros(200));
+/// How long a forked child gets, counted in our own naps so that a busy machine stretches it.
+const MOST_NAPS: u32 = 4000;
+const NAP: Duration = Duration::from_micros(200);
 
 /// One request, made without the model, whose locks would keep threads from meeting in the port.
 struct Churn<'r, 'a> {
@@ -89,12 +93,12 @@ fn race<'r, 'a>(
 ) -> Judged {
     let churn = Churn::prepare(rooms, request, FreeReuse)?;
     let count = (2 * thread::available_parallelism().map_or(2, usize::from)).clamp(4, 8);
-    let least_time = if request.op == Op::Alloc { CHURN_TIME.0 } else { ENTRY_POINT_TIME };
+    let least_time = if request.op == Op::Alloc { CHURN_TIME.start } else { ENTRY_POINT_TIME };
     let (started, first_is_done) = (Instant::now(), AtomicBool::new(false));
     threads::run(rooms, count as i128, &|thread, halt| {
         let time_is_up = |rounds| {
             let enough = rounds >= least && (thread == 0 || first_is_done.load(Relaxed));
-            started.elapsed() > if enough { least_time } else { CHURN_TIME.1 }
+            started.elapsed() > if enough { least_time } else { CHURN_TIME.end }
         };
         // The clock is read less often where rounds are short.
         let is_due = |rounds: u64| (rounds + 1).is_multiple_of(least.div_ceil(50));
@@ -108,12 +112,11 @@ fn race<'r, 'a>(
 pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     if rooms.options.serial {
         return churn(rooms, request);
-    } else if rooms.shared.calls.threaded() {
-        return not_applicable("fork needs threads of its own");
     }
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
-    let forks = if request.bytes() <= LARGEST_CACHED { FORKS.0 } else { FORKS.1 };
+    let forks =
+        if request.bytes() <= LARGEST_CACHED { FORKS_BESIDE_CACHED } else { FORKS_BESIDE_LARGE };
     let (started, answers) = (Instant::now(), Need::Memory.met(pages::shared_words(forks))?);
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
@@ -148,7 +151,7 @@ impl<'r, 'a> Churn<'r, 'a> {
         let fits = (1..=8 * MIB).contains(&request.bytes())
             && request.has_valid_alignment(shared.profile)
             && request.alignment <= Some(Profile::MODEST_ALIGNMENT);
-        if !fits || shared.ledger.has_shortage() {
+        if !fits {
             return not_applicable(
                 "churn, burst and fork take sizes from 1 to 8 MiB, and alignments up to 4096",
             );
@@ -157,7 +160,7 @@ impl<'r, 'a> Churn<'r, 'a> {
             return declined("the port serves no block of this size");
         };
         blocks.free(block)?;
-        shared.ledger.spend_budget(request.place.context);
+        shared.ledger.spend_budget(request.place.receiver);
         shared.calls.journal.enter(Phase::Call, clause);
         Ok(Churn {
             shared,
@@ -181,7 +184,7 @@ impl<'r, 'a> Churn<'r, 'a> {
 
     fn free(&self, address: usize) {
         if address != 0 {
-            let args = self.request.place.args(&[address as u64]);
+            let args = self.request.args_of(self.request.free(), address);
             self.shared.calls.call_unrecorded(self.request.free(), &args);
         }
     }
@@ -214,7 +217,7 @@ impl<'r, 'a> Churn<'r, 'a> {
     fn batch(&self, thread: u64, round: u64) -> Judged<u64> {
         let held = if thread.is_multiple_of(2) { BATCH } else { 1 };
         let batch: [_; BATCH] = std::array::from_fn(|index| {
-            (index < held).then(|| self.take(self.request, round * BURST.0 + index as u64))?
+            (index < held).then(|| self.take(self.request, round * BURST.blocks + index as u64))?
         });
         for (index, block @ (Span { address, .. }, _)) in batch.into_iter().flatten().enumerate() {
             self.check(block)?;
@@ -226,10 +229,10 @@ impl<'r, 'a> Churn<'r, 'a> {
     /// Allocates a burst, and frees the one that came before, which is mostly another thread's.
     fn burst(&self, thread: u64, round: u64) -> Judged<u64> {
         let request = self.requests()[thread as usize / 2 % 2];
-        let count = (BURST.1 / request.bytes()).clamp(1, BURST.0);
+        let count = (BURST.bytes / request.bytes()).clamp(1, BURST.blocks);
         let take = |index| {
             self.shared.calls.journal.make_progress();
-            self.take(&request, round * BURST.0 + index)
+            self.take(&request, round * BURST.blocks + index)
         };
         self.swap_burst((0..count).filter_map(take).collect()).map(|()| count)
     }
@@ -278,17 +281,17 @@ impl<'r, 'a> Churn<'r, 'a> {
             answer.store(said as u64, Relaxed);
             0
         };
-        thread::sleep(FORK_TIMEOUT.1);
+        thread::sleep(NAP);
         self.shared.calls.journal.make_progress();
         Need::Thread.met(Child::fork(allocate))
     }
 
     fn judge_child(&self, mut child: Child, answer: &AtomicU64) -> Judged {
         let Shared { profile, calls, verdict, ledger, .. } = self.shared;
-        let has_ended = (0..FORK_TIMEOUT.0).any(|_| {
+        let has_ended = (0..MOST_NAPS).any(|_| {
             calls.journal.make_progress();
             child.is_gone() || {
-                thread::sleep(FORK_TIMEOUT.1);
+                thread::sleep(NAP);
                 false
             }
         });

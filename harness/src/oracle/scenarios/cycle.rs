@@ -1,9 +1,8 @@
-//! Whether the footprint of a repeated cycle levels off.
-//!
-//! A cycle runs in windows of growing length, and passes at the first one in which nothing grows.
-//! It fails only once more has been freed than any cache may hold, and the growth goes on.
+//! Repeats a cycle and measures the process, until `leak` can tell whether its footprint levels off.
 
+use super::Amount;
 use super::footprint::{measure, measure_space};
+use super::leak::{HighWater, Leak, Reading, Trend, Window};
 use crate::api::{KIB, MIB};
 use crate::oracle::check::{Check, Growth};
 use crate::oracle::ledger::Tally;
@@ -19,84 +18,19 @@ use sbconform_cases::Clause::{self, *};
 use std::time::{Duration, Instant};
 
 /// The first window ends after this many blocks or bytes, by when a port has set itself up.
-const FIRST_WINDOW: (u64, u64) = (512, 32 * MIB);
-/// A cache that counts blocks is full after the first number. After the second, so is one that
-/// counts bytes, even with the smallest blocks.
-const CACHED_BLOCKS: (u64, u64) = (1024, 4_000_000);
-/// The same for a quarantine of inaccessible address space, which costs so little that it may be
-/// longer. The longest seen holds 1,280 blocks.
-const RESERVED_BLOCKS: u64 = 4096;
-/// Less growth than this in a window, one step of a typical heap, is not yet told from noise.
-const LEAST_LEAK: u64 = 256 * KIB;
-/// Growth that is still below that after this many blocks is about a byte a block, and is let go.
-const ENOUGH_BLOCKS: u64 = 200_000;
+const FIRST_WINDOW: Amount = Amount { blocks: 512, bytes: 32 * MIB };
 /// A cycle that has shown neither a leak nor a level by now is given up.
 const TIME_LIMIT: Duration = Duration::from_secs(30);
-/// A window that takes this long, at this many times the first one's time a round, is slowing:
+/// A window that takes this long, at `SLOWING_FACTOR` times the first one's time a round, is slowing:
 /// the port's calls get slower with what it holds, and the windows to come would take minutes.
-const SLOWING: (Duration, u32) = (Duration::from_millis(50), 6);
+const SLOWING_TIME: Duration = Duration::from_millis(50);
+const SLOWING_FACTOR: u32 = 6;
 
 /// How long a cycle goes on for a table alone. A port that leaks its entries runs out by then.
 const FILLING_TIME: Duration = Duration::from_secs(2);
 
 /// Why a cycle cannot pass, although its refusals are still watched for a leak.
 const NOT_SERVED: &str = "the port does not serve the cycle's requests";
-
-/// The high-water marks of a cycle.
-#[derive(Clone, Copy, Default)]
-struct Level {
-    footprint: Footprint,
-    /// The distance between the lowest and the highest block. It shows a leak from a pool that
-    /// is already resident.
-    reach: usize,
-    /// What the port's tables have gained, which is no part of the footprint.
-    tables: u64,
-}
-
-impl Level {
-    /// The growth of memory that can be used.
-    fn growth_since(&self, earlier: &Level) -> u64 {
-        (self.footprint.space.accessible - earlier.footprint.space.accessible)
-            .max(self.held_since(earlier))
-    }
-
-    /// The growth of address space, with or without rights.
-    fn spread_since(&self, earlier: &Level) -> u64 {
-        self.footprint.space.mapped - earlier.footprint.space.mapped
-    }
-
-    fn held_since(&self, earlier: &Level) -> u64 {
-        self.footprint.resident - earlier.footprint.resident
-    }
-}
-
-/// How much the footprint grew in so many rounds.
-#[derive(Clone, Copy, Default)]
-struct Window {
-    rounds: u64,
-    growth: u64,
-}
-
-impl Window {
-    /// Whether it grew plainly, and at no less than half the rate of the window before.
-    fn continues(&self, earlier: &Window) -> bool {
-        self.growth.min(earlier.growth) >= LEAST_LEAK
-            && 2 * self.growth * earlier.rounds >= earlier.growth * self.rounds
-    }
-}
-
-/// A footprint that does not level off.
-struct Leak {
-    last: Window,
-    /// The clause that it breaks.
-    clause: Clause,
-    /// Whether the last window's growth was in resident memory.
-    resident: bool,
-    /// The memory that it has taken.
-    held: u64,
-    /// The part of that which it took in the last window.
-    lately_held: u64,
-}
 
 /// A cycle after its first round.
 struct Cycle<'r, 'a> {
@@ -215,7 +149,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         }
         let Some(Leak {
             last: Window { rounds: last, growth: bytes },
-            clause,
+            is_space,
             resident,
             lately_held,
             ..
@@ -223,6 +157,7 @@ impl<'r, 'a> Cycle<'r, 'a> {
         else {
             return Ok(());
         };
+        let clause = if is_space { self.space_clause } else { self.clause };
         let kind = match 2 * lately_held >= bytes {
             true => "resident memory".into(),
             false => format!("address space, with {} KiB more resident", lately_held / KIB),
@@ -243,74 +178,55 @@ impl<'r, 'a> Cycle<'r, 'a> {
     }
 
     fn find_leak(&mut self, fill: Fill) -> Judged<Option<Leak>> {
-        let quarantine = self.quarantine();
-        let mut rounds = (FIRST_WINDOW.0 / self.blocks).min(FIRST_WINDOW.1 / self.bytes).max(2);
+        let Rooms { shared: Shared { verdict, ledger, .. }, options, .. } = self.rooms;
+        let rounds =
+            (FIRST_WINDOW.blocks / self.blocks).min(FIRST_WINDOW.bytes / self.bytes).max(2);
         let began = Instant::now();
-        let start = self.run_window(rounds, fill, Level::default())?;
+        let start = self.run_window(rounds, fill, HighWater::default())?;
         let first_pace = began.elapsed().div_f64(rounds as f64);
-        let (mut level, mut earlier) = (start, Window::default());
+        let mut trend = Trend {
+            round: Amount { blocks: self.blocks, bytes: self.bytes },
+            quarantine: self.quarantine(),
+            is_refused: self.is_refused,
+            counts_space: self.counts_space(),
+            rounds,
+            start,
+            level: start,
+            earlier: Window::default(),
+        };
         while self.began.elapsed() < TIME_LIMIT {
-            let (blocks, bytes) = (rounds * self.blocks, rounds * self.bytes);
-            // A refusal frees no bytes, but may have mapped some.
-            let turnover =
-                if self.is_refused { bytes.max(level.growth_since(&start)) } else { bytes };
-            let caches_are_full = (turnover >= quarantine && blocks >= CACHED_BLOCKS.0)
-                || level.held_since(&start) >= quarantine
-                || blocks >= CACHED_BLOCKS.1;
-            // Shorter windows keep a leak from doubling once more.
-            let length = if caches_are_full { rounds.div_ceil(4) } else { rounds };
-            let began = Instant::now();
-            let next = self.run_window(length, fill, level)?;
-            let (memory, space) = (next.growth_since(&level), next.spread_since(&level));
-            let is_space = self.counts_space() && memory < LEAST_LEAK.min(space);
-            let last = Window { rounds: length, growth: if is_space { space } else { memory } };
-            let caches_are_full = caches_are_full && (!is_space || blocks >= RESERVED_BLOCKS);
-            rounds += length;
+            let (length, began) = (trend.next_length(), Instant::now());
+            let next = self.run_window(length, fill, trend.level)?;
             if next.growth_since(&start).max(next.spread_since(&start)) > MIB {
-                self.rooms.shared.verdict.taint_process();
+                verdict.taint_process();
             }
-            let (resident, held) = (2 * space < last.growth, next.held_since(&start));
-            // Large blocks are only sampled, so one that shifts in its mapping keeps touching new pages.
-            let may_be_shifting = resident && held <= 2 * self.bytes;
-            if caches_are_full && last.continues(&earlier) && !may_be_shifting {
-                let clause = if is_space { self.space_clause } else { self.clause };
-                return Ok(Some(Leak {
-                    last,
-                    clause,
-                    resident,
-                    held,
-                    lately_held: next.held_since(&level),
-                }));
+            let fills_tables = options.fill_tables && self.began.elapsed() < FILLING_TIME;
+            match trend.take_in(next, fills_tables) {
+                Reading::Leak(leak) => return Ok(Some(leak)),
+                Reading::Level { table_growth } => {
+                    verdict.fills_table(table_growth);
+                    return Ok(None);
+                }
+                Reading::Open { resident: true } if self.tables.is_none() => {
+                    self.tables = Some(
+                        Need::Proc.met(Tables::find(ledger.tally().reach.unwrap_or_default()))?,
+                    );
+                }
+                Reading::Open { .. } => {}
             }
-            // Mixed sizes go on finding slightly new places for long. That too is let go below a byte a block.
-            let creep = last.growth.max((next.reach - level.reach) as u64);
-            let is_level = creep < length * self.blocks || (caches_are_full && last.growth == 0);
-            let table_growth = (next.tables - level.tables) / (length * self.blocks);
-            let fills_table = table_growth > 0
-                && self.rooms.options.fill_tables
-                && self.began.elapsed() < FILLING_TIME;
-            if (is_level && !fills_table) || (caches_are_full && blocks >= ENOUGH_BLOCKS) {
-                self.rooms.shared.verdict.fills_table(table_growth);
-                return Ok(None);
-            }
-            if resident && self.tables.is_none() {
-                let reach = self.rooms.shared.ledger.tally().reach.unwrap_or_default();
-                self.tables = Some(Need::Proc.met(Tables::find(reach))?);
-            }
-            let slowing =
-                began.elapsed() > SLOWING.0.max(first_pace.mul_f64(length as f64) * SLOWING.1);
-            if slowing && self.rooms.options.skip_slowing_cycles {
-                self.rooms.shared.verdict.taint_process();
+            let slowing = began.elapsed()
+                > SLOWING_TIME.max(first_pace.mul_f64(length as f64) * SLOWING_FACTOR);
+            if slowing && options.skip_slowing_cycles {
+                verdict.taint_process();
                 return unchecked(Obstacle::Slowing);
             }
-            (level, earlier) = (next, last);
         }
         unchecked(Obstacle::TooSlow)
     }
 
     /// Long windows are measured on the way, because a cache may be emptied at any time.
-    fn run_window(&mut self, rounds: u64, fill: Fill, mut level: Level) -> Judged<Level> {
-        let stride = (rounds / 16).max(8 * FIRST_WINDOW.0 / self.blocks).max(1);
+    fn run_window(&mut self, rounds: u64, fill: Fill, mut level: HighWater) -> Judged<HighWater> {
+        let stride = (rounds / 16).max(8 * FIRST_WINDOW.blocks / self.blocks).max(1);
         for round in 1..=rounds {
             self.run_round(fill)?;
             if round == rounds || round % stride == 0 {

@@ -1,4 +1,4 @@
-//! What single calls cost the process: live blocks, a freed one, and reserved space.
+//! What single calls cost the process: a freed block, and reserved space.
 
 use crate::api::rights::RESERVED;
 use crate::api::{KIB, MIB, Profile};
@@ -8,7 +8,7 @@ use crate::oracle::handles::Key;
 use crate::oracle::pages::MapRequest;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::{Fill, Shared};
-use crate::oracle::verdict::{Judged, Need, declined, not_applicable, unchecked};
+use crate::oracle::verdict::{Judged, Need, not_applicable, unchecked};
 use crate::skip::Obstacle;
 use crate::sys::limits::{Limit, Resource};
 use crate::sys::pages::{self, Pages};
@@ -48,60 +48,11 @@ pub fn returns_to_system(Rooms { shared, blocks, .. }: &Rooms, place: Place, siz
     Ok(())
 }
 
-/// How many batches are weighed at most. A heap may grow by a large step in one, but not in each.
-pub const WEIGHINGS: u64 = 3;
-
-/// How many blocks such a batch has.
-pub fn weighed_blocks(size: u64) -> u64 {
-    (MIB / size.max(1)).clamp(8, 1500)
-}
-
-/// Checks that live blocks do not cost many times their size.
-pub fn weigh(Rooms { shared, blocks, .. }: &Rooms, request: &Request) -> Judged {
-    let Shared { profile, calls, verdict, ledger, .. } = shared;
-    let (size, alignment) = (request.bytes(), request.alignment.unwrap_or(0));
-    let fits = (1..=MIB).contains(&size)
-        && alignment <= profile.page
-        && request.has_valid_alignment(profile);
-    if !fits || calls.threaded() || ledger.has_shortage() {
-        return not_applicable(
-            "weigh takes up to 1 MiB, alignments up to a page, one thread, and memory to spare",
-        );
-    }
-    verdict.needs(AllocOverhead)?;
-    // Beside each block's header and rounding, a batch may start a slab or two.
-    let (count, mut least) = (weighed_blocks(size), u64::MAX);
-    let allowed = count * (8 * (size + alignment) + 256) + 512 * KIB;
-    for _ in 0..WEIGHINGS {
-        let before = measure_space()?.accessible;
-        for _ in 0..count {
-            let Some(block) = blocks.allocate(request, Wish::unnamed(Fill::Ends))? else {
-                return declined("the port serves too few blocks of this size");
-            };
-            blocks.live.keep(block);
-        }
-        least = measure_space()?.accessible.saturating_sub(before).min(least);
-        if least <= allowed {
-            break;
-        }
-    }
-    verdict.require(AllocOverhead, least <= allowed, || {
-        let expected = format!(
-            "{count} blocks of {size} bytes take at most {} KiB of writable memory",
-            allowed / KIB
-        );
-        let actual = format!("they took {} KiB or more, {WEIGHINGS} times in a row", least / KIB);
-        Check::Figures(format!("result <= {allowed}")).failed(expected, actual)
-    })
-}
-
 /// Reserves `size` bytes while the process may take only a little more memory.
 pub fn reserve(Rooms { shared, pages, .. }: &Rooms, size: i128) -> Judged {
     let Shared { profile, calls, verdict, ledger, .. } = shared;
     let size = calls.size(size)?;
-    if calls.threaded() || ledger.has_shortage() {
-        return not_applicable("reserve runs neither among threads nor under exhaustion");
-    }
+
     let limit = Limit::set(&[Resource::Data], profile.headroom());
     Pages::new(size as usize, libc::PROT_NONE).or_else(|_| unchecked(Obstacle::MachineIsFull))?;
     let (before, allowed) = (measure()?.resident, 2 * RESERVED_PIECE);

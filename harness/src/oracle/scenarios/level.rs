@@ -18,7 +18,7 @@ const NAP: Duration = Duration::from_millis(10);
 
 /// What the `level` steps of a program have seen.
 #[derive(Default)]
-pub struct Level {
+pub struct LongLife {
     rounds: u64,
     most_live: u64,
     /// The highest footprint up to each round that is a power of two, and up to the latest.
@@ -30,14 +30,12 @@ pub struct Level {
     was_served: bool,
 }
 
-impl Level {
+impl LongLife {
     /// Ends a round. It breaks the clause if the port holds more than any cache may, and still grows.
     pub fn check(&mut self, rooms @ Rooms { shared, options, .. }: &Rooms) -> Judged {
         let Shared { profile, calls, verdict, ranges, ledger, .. } = shared;
-        if calls.threaded() || ledger.has_shortage() || !profile.frees() {
-            return not_applicable(
-                "level needs one thread, memory to spare, and a port that frees",
-            );
+        if !profile.frees() {
+            return not_applicable("level needs a port that frees");
         }
         let (footprint, live) = (measure()?.resident, ranges.bytes());
         self.rounds += 1;

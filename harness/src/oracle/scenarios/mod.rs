@@ -1,14 +1,19 @@
-//! Scenarios: algorithms that drive the rooms through many calls, and judge what they add up to.
+//! The core steps that drive the rooms through many calls, because they adapt as they run or must
+//! run without the model. The other scenarios are fragments: see `program/lower.rs`.
 
 pub mod boundaries;
-pub mod capacity;
 pub mod churn;
 pub mod cycle;
-mod exhaustion;
-pub mod failing;
 pub mod footprint;
-pub mod holes;
+mod leak;
 pub mod level;
 pub mod threads;
 
-pub use exhaustion::{Exhaustion, MOST_TAKEN, Source, TAKEN, ballast};
+/// So many blocks or so many bytes, whichever is less.
+#[derive(Clone, Copy)]
+pub struct Amount {
+    /// The blocks.
+    pub blocks: u64,
+    /// The bytes.
+    pub bytes: u64,
+}

@@ -6,10 +6,11 @@ use crate::oracle::outcome::Ending;
 use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, Need, not_applicable};
+use crate::sys::limits::Room;
 use crate::sys::threads::Preemption;
-use crate::sys::{destructors, limits};
+use crate::sys::{destructors, libraries, limits};
 use sbconform_cases::Clause::ThreadsSafe;
-use std::sync::atomic::{AtomicBool, Ordering::*};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
 use std::sync::{Barrier, OnceLock, mpsc};
 use std::thread;
 
@@ -26,10 +27,7 @@ pub fn run(rooms: &Rooms, count: i128, work: Work) -> Judged {
     let Ok(count @ ..=MOST_THREADS) = u64::try_from(count) else {
         return not_applicable("there can be up to 250 threads");
     };
-    // A thread that has a stack, but no room to set itself up, ends the process.
-    if count >= CROWD && !limits::can_map(2 * count * STACK_SIZE as u64) {
-        return Need::Memory.met(Err(std::io::ErrorKind::OutOfMemory.into()));
-    }
+
     judge(rooms, count, work, run_together)
 }
 
@@ -44,18 +42,27 @@ pub fn run_exiting(rooms: &Rooms, count: i128, work: Work) -> Judged {
     }
 }
 
-/// `start` runs the work, and gives the ending of each part that did not finish.
-fn judge(rooms: &Rooms, count: u64, work: Work, start: fn(u64, Work) -> Vec<Ending>) -> Judged {
+/// Runs the work, and gives the ending of each part that did not finish. Under a shortage it is
+/// given room, which it drops once its threads have set themselves up.
+type Start = fn(u64, Work, Option<Room>) -> Vec<Ending>;
+
+fn judge(rooms: &Rooms, count: u64, work: Work, start: Start) -> Judged {
     let Shared { profile, calls, verdict, ledger, .. } = &rooms.shared;
-    if !profile.rules().thread_safe || ledger.has_shortage() {
-        return not_applicable("threads need a thread-safe API, and memory to spare");
+    if !profile.rules().thread_safe {
+        return not_applicable("threads need a thread-safe API");
     }
     verdict.needs(ThreadsSafe)?;
     if rooms.options.serial || calls.threaded() {
         return (0..count).try_for_each(|index| work(index, &AtomicBool::new(false)));
     }
+    let room = Room::for_threads(count);
+    // A thread that has a stack, but no room to set itself up, ends the process.
+    if (count >= CROWD || ledger.has_shortage()) && !limits::can_map(2 * count * STACK_SIZE as u64)
+    {
+        return Need::Memory.met(Err(std::io::ErrorKind::OutOfMemory.into()));
+    }
     let threaded = calls.journal.start_threads();
-    let endings = start(count, work);
+    let endings = start(count, work, ledger.has_shortage().then_some(room));
     drop(threaded);
     verdict.count(ThreadsSafe);
     let ending = endings.into_iter().reduce(Ending::or_worse);
@@ -65,21 +72,25 @@ fn judge(rooms: &Rooms, count: u64, work: Work, start: fn(u64, Work) -> Vec<Endi
     ending.map_or(Ok(()), Err)
 }
 
-fn run_ending(count: u64, work: Work) -> Vec<Ending> {
+fn run_ending(count: u64, work: Work, mut room: Option<Room>) -> Vec<Ending> {
     let (position, mut ran) = (Position { thread: 1, ..Position::current() }, Ok(()));
     let started = destructors::run_on_ending_thread(STACK_SIZE, &mut |round| {
         position.enter();
+        room.take().inspect(|_| libraries::allocate_thread_locals());
         ran = work(round, &AtomicBool::new(false));
         ran.is_ok() && round + 1 < count
     });
     Vec::from_iter(Need::Thread.met(started).and(ran).err())
 }
 
-fn run_together(count: u64, work: Work) -> Vec<Ending> {
+fn run_together(count: u64, work: Work, room: Option<Room>) -> Vec<Ending> {
+    let (is_short, settled) = (room.is_some(), AtomicUsize::new(0));
     let (go, halt, step) = (AtomicBool::new(false), AtomicBool::new(false), Position::current());
     let crowd = OnceLock::<Barrier>::new();
     let run = |index: u64| {
         Position { thread: index as u8 + 1, ..step }.enter();
+        is_short.then(libraries::allocate_thread_locals);
+        settled.fetch_add(1, Release);
         // A crowd that spins would keep its last threads from being started.
         let crowd = (count >= CROWD).then(|| crowd.wait());
         crowd.map(Barrier::wait);
@@ -101,6 +112,10 @@ fn run_together(count: u64, work: Work) -> Vec<Ending> {
                 .spawn_scoped(scope, move || (run(index), drop(working)).0)
         };
         let threads: Vec<_> = (0..count).map(spawn).collect();
+        while is_short && settled.load(Acquire) < threads.iter().flatten().count() {
+            thread::yield_now();
+        }
+        drop(room);
         go.store(true, Release);
         crowd.get_or_init(|| Barrier::new(threads.iter().flatten().count()));
         // A thread that the port ends in a call is waited for, as any call that does not return.

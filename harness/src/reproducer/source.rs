@@ -1,0 +1,157 @@
+//! Puts a C file together: its helpers, its steps, and a `main` that runs those in a child.
+
+use super::writer::{Lines, Writer, braced, string, when};
+use super::{Subject, helpers};
+use crate::api::{Function, Profile, Type};
+
+/// How often the steps run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Runs {
+    Once,
+    /// Many times in one child, with a call of this helper in between to move the addresses on.
+    AtManyAddresses(&'static str),
+    /// Again and again, for a race.
+    ForSomeSeconds,
+    /// Once as written, and then with each of the first system calls as the one that fails.
+    ForEachFailure,
+    /// Once for each of so many rows.
+    Rows(usize),
+}
+
+/// The whole file around the statements of the steps.
+pub fn assemble(
+    subject: Subject,
+    writer: &Writer,
+    steps: Lines,
+    runs: Runs,
+    patience: u32,
+) -> String {
+    let (start, main) = (start(subject, writer), main(subject, writer, runs));
+    let run = match runs {
+        Runs::AtManyAddresses(spacer) => braced(
+            "for (int n = 0; n < 16; n++)",
+            vec![writer.helper(spacer, &["n"]) + ";", "steps();".into()],
+        ),
+        Runs::Once | Runs::ForSomeSeconds | Runs::ForEachFailure | Runs::Rows(_) => {
+            vec!["steps();".into()]
+        }
+    };
+    let pick = || helpers::named(subject, writer.file.borrow().helpers.clone());
+    let mut functions = writer.file.borrow().functions.clone();
+    functions.extend(pick().functions);
+    let lookups = functions.iter().map(|function| lookup(writer, *function)).collect();
+    let (helpers, file) = (pick(), writer.file.borrow());
+    let setting = |name: &str, seconds: u32, about: &str| {
+        format!("#ifndef {name}\n#define {name} {seconds}  // {about}\n#endif")
+    };
+    let mut settings =
+        vec![setting("PATIENCE", patience, "the seconds after which the port has hung")];
+    settings.extend(
+        (runs == Runs::ForSomeSeconds)
+            .then(|| setting("RACE_SECONDS", 3, "for how long the race is tried")),
+    );
+    let mut variables = file.variables.declarations();
+    variables.extend(helpers.names.contains("variables").then(|| file.variables.table()));
+    let parts = [
+        [introduction(subject, writer.clause) + "#define _GNU_SOURCE"]
+            .into_iter()
+            .chain(helpers.includes)
+            .collect(),
+        settings,
+        functions.iter().map(|function| declaration(subject.profile, *function)).collect(),
+        vec![helpers.code.trim_end().into()],
+        variables,
+        Vec::from_iter(Some(file.definitions.join("\n\n")).filter(|it| !it.is_empty())),
+        braced("static void steps(void)", steps),
+        braced("static void run(void)", [start, lookups, run].concat()),
+        braced("int main(int argc, char **argv)", main),
+    ];
+    Vec::from_iter(parts.iter().filter(|it| !it.is_empty()).map(|lines| lines.join("\n") + "\n"))
+        .join("\n")
+}
+
+/// What a child does before it looks the port's functions up.
+fn start(subject: Subject, writer: &Writer) -> Lines {
+    let is_other_word = [format!("sizeof(size_t) != {}", subject.profile.word)];
+    let depends_on_word = writer.file.borrow().depends_on_word;
+    let mut lines = if depends_on_word {
+        when(&is_other_word, writer.cannot_check("it is for another pointer size"))
+    } else {
+        Lines::new()
+    };
+    lines.extend(subject.init.map(|name| writer.helper("call_if_present", &[&string(name)]) + ";"));
+    lines
+}
+
+fn main(subject: Subject, writer: &Writer, runs: Runs) -> Lines {
+    let setting = match subject.preloads {
+        true => ["argv", "\"LD_PRELOAD\"", "argv[1]"],
+        false => ["argv", "\"GLIBC_TUNABLES\"", "\"glibc.rtld.optional_static_tls=65536\""],
+    };
+    ["Number", "Unsigned"].into_iter().for_each(|name| _ = writer.uses(name));
+    let mut lines = vec!["(void)argc;".into(), writer.helper("start_with", &setting) + ";"];
+    lines.extend(
+        (runs == Runs::ForSomeSeconds).then(|| "time_t end = time(NULL) + RACE_SECONDS;".into()),
+    );
+    lines.push("int verdict = verdict_of(argv, run);".into());
+    let goes_on = match runs {
+        Runs::Once | Runs::AtManyAddresses(_) => None,
+        Runs::ForSomeSeconds => Some("time(NULL) < end".into()),
+        Runs::ForEachFailure => Some("++attempt < 40".into()),
+        Runs::Rows(count) => Some(format!("++row < {count}")),
+    };
+    lines.extend(goes_on.map(|more| {
+        format!("while (verdict == PASSED && {more}) verdict = verdict_of(argv, run);")
+    }));
+    let name_row = r#"if (verdict != PASSED) fprintf(stderr, "in the row %s\n", rows[row].label);"#;
+    lines.extend(matches!(runs, Runs::Rows(_)).then(|| name_row.into()));
+    lines.extend([r#"if (verdict == PASSED) puts("pass");"#.into(), "return verdict;".into()]);
+    lines
+}
+
+/// The statement that finds a function. A library that lacks the name which this file was written
+/// for is asked for the standard one.
+fn lookup(writer @ Writer { profile, .. }: &Writer, function: Function) -> String {
+    let is_wide = function == Function::Mmap && profile.word == 4 && profile.has_wide_offset();
+    let (symbol, standard) =
+        (profile.symbol(function), if is_wide { "mmap64" } else { function.name() });
+    let found = match symbol == standard && profile.posix_version().is_none() {
+        true => writer.helper("find", &[&string(standard)]),
+        false => writer.helper("find_either", &[&string(symbol), &string(standard)]),
+    };
+    format!("port_{} = {found};", function.name())
+}
+
+fn declaration(profile: &Profile, function: Function) -> String {
+    let c_type = |kind: &Type| match kind {
+        Type::Void => "void",
+        Type::Pointer | Type::Receiver | Type::Mapping | Type::Out | Type::AllocOption => "void *",
+        Type::Text => "const char *",
+        Type::Size | Type::Count | Type::Alignment => "size_t",
+        Type::Unsigned => "unsigned",
+        Type::Int | Type::Code | Type::Errno | Type::Rights => "int",
+        Type::Status | Type::Protection | Type::MapFlags | Type::SyncFlags | Type::Advice => "int",
+        Type::Offset if !profile.has_wide_offset() => "long",
+        Type::Int64 | Type::Offset => "long long",
+        Type::Bool => "_Bool",
+    };
+    let (result, params) =
+        (c_type(&function.result()), Vec::from_iter(function.params().iter().map(c_type)));
+    format!(
+        "static {result}{}(*port_{})({});",
+        if result.ends_with('*') { "" } else { " " },
+        function.name(),
+        params.join(", ")
+    )
+}
+
+fn introduction(Subject { profile, case, .. }: Subject, clause: sbconform_cases::Clause) -> String {
+    let level = clause.level(profile.api).map_or(String::new(), |level| format!(" ({level})"));
+    format!(
+        "// {clause}{level}, from sbconform's {}
+// cc repro.c -o repro -pthread -ldl -lrt && ./repro ./libport.so    (or LD_PRELOAD=./libport.so ./repro)
+// It exits with 1 if the fault shows, with 0 if it does not, and with 77 if it cannot check.
+",
+        case.full_id(profile.api)
+    )
+}
