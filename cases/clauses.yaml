@@ -231,6 +231,11 @@
       text: malloc_usable_size is at least the request, and all of it is usable. It is 0 for NULL.
       sources:
         - { apis: [malloc], source: "malloc_usable_size(3), a GNU extension" }
+    - id: free.sized
+      levels: { must: [malloc] }
+      text: A sized free gives the block back as the plain one does, and does nothing for NULL.
+      sources:
+        - { apis: [malloc], source: "ISO C23, free_sized" }
 
 - topic: Cobalt's tests
   clauses:

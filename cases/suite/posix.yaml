@@ -78,3 +78,28 @@
   about: Asks for the usable size of NULL.
   steps:
     - usable_size(null)
+
+- case: free/sized
+  clause: free.sized
+  about: Frees NULL and blocks of each origin with their sizes, and takes blocks of those sizes again.
+  for: { size: [1, 24, 1000, 40000, 1MiB] }
+  steps:
+    - free_sized(null)
+    - repeat round < 2:
+        - p[0] = alloc(size)
+        - p[1] = calloc(3, size)
+        - p[2] = alloc(4 * size)
+        - realloc(p[2], size)
+        - pin[round] = alloc(size)
+        - repeat i < 3:
+            - free_sized(p[i])
+
+- case: free/cycle-of-sized-frees
+  clause: free.reuse
+  about: Allocates a block and frees it with its size, again and again.
+  apis: [malloc]
+  for: { size: [24, 1MiB] }
+  steps:
+    - cycle:
+        - p = alloc(size)
+        - free_sized(p)

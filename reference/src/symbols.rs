@@ -24,6 +24,7 @@ macro_rules! symbol_table {
                 fn reallocarray(memory: *mut c_void, count: usize, size: usize) -> *mut c_void
                     = malloc::reallocarray;
                 fn free(memory: *mut c_void) = malloc::free;
+                fn free_sized(memory: *mut c_void, size: usize) = malloc::free_sized;
                 fn memalign(alignment: usize, size: usize) -> *mut c_void = malloc::memalign;
                 fn aligned_alloc(alignment: usize, size: usize) -> *mut c_void
                     = malloc::aligned_alloc;

@@ -92,6 +92,7 @@ const MALLOC: Family = Family {
         (Op::AlignedAlloc, AlignedAlloc),
         (Op::UsableSize, UsableSize),
         (Op::Free, Free),
+        (Op::FreeSized, FreeSized),
     ],
     free_aligned: None,
     on_failure: OnFailure::Null,

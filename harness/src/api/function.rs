@@ -128,6 +128,7 @@ functions! {
         Calloc "calloc" (Count, Size) Pointer;
         Realloc "realloc" (Pointer, Size) Pointer;
         Free "free" (Pointer) Void;
+        FreeSized "free_sized" (Pointer, Size) Void;
         Memalign "memalign" (Alignment, Size) Pointer;
         Valloc "valloc" (Size) Pointer;
         PosixMemalign "posix_memalign" (Out, Alignment, Size) Errno;

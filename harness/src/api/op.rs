@@ -50,6 +50,10 @@ impl Traits {
         Traits { changes_process: true, ..self }
     }
 
+    const fn only_from(self, origins: &'static [Op]) -> Traits {
+        Traits { only_from: Some(origins), ..self }
+    }
+
     const fn aligning(self) -> Traits {
         Traits { aligns: true, ..self }
     }
@@ -124,6 +128,7 @@ ops! {
     /// Calls that give a block back. The same tables say what each takes.
     Freeing {
         Free "free" (block) AS_IN_C, "frees a block through the function that pairs with the one that made it";
+        FreeSized "free_sized" (block) AS_IN_C.like(Op::Free).under(FreeSized).only_from(&[Op::Alloc, Op::Calloc, Op::Realloc]), "frees a block with the size that was asked for";
     }
     /// Other steps on a family's blocks.
     OnBlocks {

@@ -430,6 +430,11 @@ void free(void *block) {
     if (!IS(failed_unmap_sets_errno)) errno = IS(free_clears_errno) ? 0 : saved;
 }
 
+void free_sized(void *block, size_t size) {
+    if (!block && IS(sized_free_of_null_crashes)) release(block);
+    if (!IS(sized_free_keeps_large_blocks) || !is_large(size)) free(block);
+}
+
 static bool needs_clearing(void *block) {
     size_t slot_size = header_of(block)->slot_size;
     if (IS(calloc_never_clears)) return false;
@@ -534,6 +539,7 @@ __attribute__((used)) static void choose_exports(void) {
         HIDE(posix_memalign);
         HIDE(aligned_alloc);
         HIDE(reallocarray);
+        HIDE(free_sized);
         HIDE(malloc_usable_size);
     }
 }

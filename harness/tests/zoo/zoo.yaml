@@ -91,6 +91,8 @@ faulty:
   - { source: malloc, variant: aligned_alloc_is_malloc, clause: posix.aligned-alloc, batch: first, kind: alignment }
   - { source: malloc, variant: reallocarray_ignores_overflow, clause: posix.reallocarray, batch: first, kind: wrap }
   - { source: malloc, variant: usable_size_too_small, clause: posix.usable-size, batch: first }
+  - { source: malloc, variant: sized_free_of_null_crashes, clause: free.sized, batch: field }
+  - { source: malloc, variant: sized_free_keeps_large_blocks, clause: free.reuse, batch: field, kind: leak }
 
   - { source: starboard, variant: checked_gives_null, clause: checked.aborts, batch: first }
   - { source: starboard, variant: checked_exits_with_0, clause: checked.aborts, batch: first }

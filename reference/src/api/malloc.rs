@@ -54,6 +54,15 @@ pub unsafe extern "C" fn free(memory: *mut c_void) {
     }
 }
 
+/// Frees a block, which knows its own size.
+///
+/// # Safety
+/// `memory` is null or a live block.
+pub unsafe extern "C" fn free_sized(memory: *mut c_void, _size: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { free(memory) }
+}
+
 /// Allocates at a multiple of `alignment`, which must be a power of two.
 pub extern "C" fn aligned_alloc(alignment: usize, size: usize) -> *mut c_void {
     if !alignment.is_power_of_two() {
