@@ -69,7 +69,7 @@ impl Writer<'_> {
     /// An argument. One that never fits 64 bits is refused, and not cut short.
     pub fn value(&self, expr: &Expr) -> Written<String> {
         let (least, most) = self.bounds(expr)?;
-        let only_in_64_bits = i128::from(u32::MAX) + 1..=self.profile.size_max().into();
+        let only_in_64_bits = i128::from(u32::MAX) + 1..=self.size_t_max();
         match self.term(expr, 0)? {
             _ if least > u64::MAX.into() || most < i64::MIN.into() => Err(TOO_WIDE),
             // A compiler for 32 bits would warn, though the program does not run there.
@@ -164,10 +164,13 @@ impl Writer<'_> {
         })
     }
 
+    fn size_t_max(&self) -> i128 {
+        (1 << (8 * self.profile.word)) - 1
+    }
+
     /// How far a number is below the largest `size_t`, if it is near that.
     fn below_size_max(&self, number: i128) -> Option<i128> {
-        Some(i128::from(self.profile.size_max()) - number)
-            .filter(|below| (0..1 << 24).contains(below))
+        Some(self.size_t_max() - number).filter(|below| (0..1 << 24).contains(below))
     }
 
     /// A number's low 64 bits, as people would write them.

@@ -44,8 +44,12 @@ pub fn assemble(
     let setting = |name: &str, seconds: u32, about: &str| {
         format!("#ifndef {name}\n#define {name} {seconds}  // {about}\n#endif")
     };
-    let mut settings =
-        vec![setting("PATIENCE", patience, "the seconds after which the port has hung")];
+    // A helper may have more than these steps need.
+    let mut settings = Vec::from(
+        ["function", "variable"]
+            .map(|it| format!("#pragma GCC diagnostic ignored \"-Wunused-{it}\"")),
+    );
+    settings.extend([setting("PATIENCE", patience, "the seconds after which the port has hung")]);
     settings.extend(
         (runs == Runs::ForSomeSeconds)
             .then(|| setting("RACE_SECONDS", 3, "for how long the race is tried")),

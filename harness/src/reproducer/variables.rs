@@ -88,8 +88,7 @@ impl Variables {
                 Kind::Counter => return None,
             };
             let length = it.length.map_or(String::new(), |length| format!("[{length}]"));
-            // Without `static`, one that the steps turn out not to need draws no warning.
-            Some(format!("{kind} {}{length};", it.identifier))
+            Some(format!("static {kind} {}{length};", it.identifier))
         };
         self.all.iter().filter_map(declaration).collect()
     }
