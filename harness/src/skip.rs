@@ -68,6 +68,10 @@ pub enum Obstacle {
     Lacks(String, String),
     /// A cycle that keeps getting slower was not waited for.
     Slowing,
+    /// A cycle was not run, because the port has leaked for long in others.
+    LeaksElsewhere,
+    /// The search for the port's size boundaries ended in a breach, which did this.
+    NoBoundaries(String),
     /// Its case stopped before it, after failures that were slow or many.
     AfterFailure,
     /// A call stalled, and was not waited for because the port hangs in many other places.
@@ -125,7 +129,8 @@ impl Obstacle {
             FixedClock(_) => "the port's clock could not be moved",
             TooSlow => "a search for a leak ran out of time",
             Sanitizer | UnknownVersion | UnknownAutoExtend | NeverRunsOut | NotAdjacent
-            | Breaks(_) | Lacks(..) | Slowing | AfterFailure | HangsElsewhere | Panicked(_) => {
+            | Breaks(_) | Lacks(..) | Slowing | LeaksElsewhere | NoBoundaries(_) | AfterFailure
+            | HangsElsewhere | Panicked(_) => {
                 return None;
             }
         };
@@ -169,6 +174,8 @@ impl fmt::Display for Obstacle {
             Breaks(clause) => return write!(f, "it depends on {clause}, which the port does not keep; mend that first"),
             Lacks(operation, case) => return write!(f, "it needs {operation}, which fails in {case}"),
             Slowing => "the port's calls get slower in each round of the cycle, and it leaks in another; mend that first",
+            LeaksElsewhere => "the port leaks in other cycles, and each takes long to show it; mend that first",
+            NoBoundaries(actual) => return write!(f, "the search for the port's size classes failed, as {actual}; `sbconform fuzz` reports that call"),
             AfterFailure => "the case stopped after its failures; mend those first",
             HangsElsewhere => "a call stalled, and the port had already hung in several other places; mend those first",
             Panicked(message) => return write!(f, "the port overwrote sbconform's memory, or sbconform has a bug: {message}"),

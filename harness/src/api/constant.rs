@@ -27,6 +27,8 @@ constants! {
     Int64Max "INT64_MAX" "The largest `int64_t`.";
     Largest "LARGEST" "The largest size that a MemAllocator serves.";
     HeapSize "HEAP_SIZE" "What `--heap-size` gives.";
+    Room "ROOM" "The size of the heap, if that is known, and otherwise `--max-memory`.";
+    Breadth "BREADTH" "0 in a plain check, 1 with `--thorough`, and more as a campaign goes on.";
     AutoExtend "AUTO_EXTEND" "libheap's flag for a heap that grows.";
     Reserved "Reserved" "No page rights.";
     Read "Read" "The right to read.";

@@ -88,6 +88,8 @@ pub struct Profile {
     pub alignment: u64,
     /// How much memory a process of the run may keep resident.
     pub max_memory: u64,
+    /// How wide the bounds of its sweeps are: 0 in a plain check, 1 with `--thorough`, and more in a campaign.
+    pub breadth: u32,
     /// The Starboard version, unless the exports leave it open.
     pub version: Option<u32>,
     /// The families that should give NULL on failure, but end the process.
@@ -135,6 +137,7 @@ impl Profile {
             page: crate::sys::pages::page_size() as u64,
             alignment: Rules::of(api).alignment.unwrap_or(align_of::<libc::max_align_t>() as u64),
             max_memory,
+            breadth: 0,
             version: None,
             aborting: Vec::new(),
             wraps_threads: false,
@@ -345,6 +348,8 @@ impl Profile {
             Constant::Int64Max => i64::MAX.into(),
             Constant::Largest => self.largest().ok_or("the allocator has no largest size")?.into(),
             Constant::HeapSize => self.heap_size.ok_or("it is for a port with --heap-size")?.into(),
+            Constant::Room => self.known_size().unwrap_or(self.max_memory).into(),
+            Constant::Breadth => self.breadth.into(),
             Constant::AutoExtend => self
                 .auto_extend
                 .ok_or("the value of AUTO_EXTEND is unknown; give --auto-extend-flag")?

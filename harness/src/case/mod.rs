@@ -1,9 +1,12 @@
 //! Cases: programs with a name, a clause and a grid of parameters, as YAML files hold them.
 
+mod covering;
+mod ladder;
 mod load;
 mod rows;
 mod validate;
 
+pub use ladder::Ladder;
 pub use load::{built_in, built_in_file, is_yaml, load_folder, parse, parse_file, read_found};
 pub use rows::Rows;
 
@@ -53,6 +56,15 @@ pub struct Case {
     /// Whether its blocks are written and checked at their ends alone.
     #[serde(default)]
     pub ends_only: bool,
+    /// Whether each of its blocks is used up to its usable size, where the port reports one.
+    #[serde(default)]
+    pub use_all: bool,
+    /// Whether it has rows for each pair of values, and not for each combination of them all.
+    #[serde(default)]
+    pub combine: bool,
+    /// The parameters whose values are words.
+    #[serde(default)]
+    pub choose: BTreeMap<Name, Vec<Name>>,
     /// The values of each parameter. There is a row for each combination.
     #[serde(default, rename = "for")]
     pub parameters: BTreeMap<Name, Vec<Values>>,
@@ -127,6 +139,9 @@ impl Case {
             families: Vec::new(),
             fresh: false,
             ends_only: false,
+            use_all: false,
+            combine: false,
+            choose: BTreeMap::new(),
             since: None,
             until: None,
             parameters: BTreeMap::new(),
@@ -166,6 +181,21 @@ impl Case {
             found |= step.exprs_mut().iter().any(|expr| expr.has(&names_it))
         });
         found
+    }
+
+    /// Whether it has every program within a bound, which `--thorough` widens.
+    pub fn is_sweep(&self) -> bool {
+        self.combine
+            || self
+                .parameters
+                .values()
+                .flatten()
+                .any(|it| matches!(it, Values::Scale(..) | Values::Sites))
+    }
+
+    /// The words of all its choices. Each stands for its place among them.
+    fn words(&self) -> Vec<Name> {
+        self.choose.values().flatten().copied().collect()
     }
 
     fn runs_on(&self, family: &Family) -> bool {

@@ -6,6 +6,9 @@ use crate::program::{self, Expr, Handle, Head, Name, Step, Values};
 use sbconform_cases::Api;
 use std::collections::HashSet;
 
+/// More would take too long to cover.
+const MOST_COMBINED: usize = 10;
+
 impl Case {
     pub(super) fn validate(&self) -> Result<(), String> {
         if self.id.is_empty()
@@ -30,12 +33,30 @@ impl Case {
         self.validate_parameters()?;
         validate_variables(
             &mut self.steps.clone(),
-            &mut self.parameters.keys().copied().collect(),
+            &mut self
+                .parameters
+                .keys()
+                .chain(self.choose.keys())
+                .copied()
+                .chain(self.words())
+                .collect(),
         )?;
         self.validate_handles()
     }
 
     fn validate_parameters(&self) -> Result<(), String> {
+        if let Some((name, _)) = self
+            .choose
+            .iter()
+            .find(|(name, words)| words.is_empty() || self.parameters.contains_key(name))
+        {
+            return Err(format!(
+                "the choice `{name}` needs words, and a name that no parameter has"
+            ));
+        }
+        if self.combine && self.parameters.len() + self.choose.len() > MOST_COMBINED {
+            return Err(format!("`combine` takes up to {MOST_COMBINED} parameters"));
+        }
         let mut rows = 1_u128;
         for (name, list) in &self.parameters {
             let mut count = 0_u128;
@@ -57,7 +78,7 @@ impl Case {
             if count == 0 {
                 return Err(format!("the parameter `{name}` has no value"));
             }
-            rows = rows.saturating_mul(count);
+            rows = if self.combine { rows.max(count) } else { rows.saturating_mul(count) };
         }
         Rows::check_count(rows)
     }

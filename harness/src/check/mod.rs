@@ -1,14 +1,20 @@
 //! Runs cases on a port.
 
 mod basics;
+mod coverage;
+mod fitting;
 mod hangs;
+
+pub use fitting::Fitting;
 
 use crate::api::Profile;
 use crate::case::{self, Case, Rows};
 use crate::diagnose::{self, CaseReport};
 use crate::oracle::{Breach, Check, Choice, Options};
+use crate::program::{self, Head};
 use crate::skip::{Obstacle, Skip};
 use crate::supervisor::{Selection, Session};
+use crate::sys::lock;
 use crate::worker::protocol::{Fault, Job, Mishap, Report, Workload};
 use anyhow::{Result, anyhow};
 use basics::Basics;
@@ -18,12 +24,16 @@ use sbconform_reports::{Kind, Note, Run, Status};
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// One cause is shrunk for twice the time that the cases took, which follows the target's speed,
 /// within these bounds.
 const SHRINK_TIME: Range<Duration> = Duration::from_millis(1500)..Duration::from_secs(4);
+
+/// Once an API's leaks have taken so long to show, no more are looked for under the same clauses.
+const LEAKING_SECONDS: f64 = 3.0;
 
 /// Runs the chosen built-in cases.
 pub fn built_in(session: &Session, selection: &Selection) -> Result<Run> {
@@ -40,7 +50,7 @@ pub fn run(
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Run> {
     let chosen = session.choose(selection, cases)?;
-    let (runner, mut reports) = (Runner { session, hangs: Hangs::default() }, Vec::new());
+    let (runner, mut reports) = (Runner::new(session), Vec::new());
     let checked = runner.run_all(&chosen, progress, &mut reports);
     let done = reports.len();
     let shrink_time = (2 * session.elapsed()).clamp(SHRINK_TIME.start, SHRINK_TIME.end);
@@ -53,6 +63,7 @@ pub fn run(
     run.seconds = session.elapsed().as_secs_f64();
     run.notes.extend(notes(&reports));
     run.notes.sort();
+    run.summary = coverage::sentences(session, cases, &reports);
     let broke_off = checked.and(explained).err();
     let broke_off = broke_off
         .map(|error| format!("{error:#}, after {done} of {} cases", chosen.len().max(done)));
@@ -88,19 +99,33 @@ fn mishaps(session: &Session) -> impl Iterator<Item = CaseReport> {
     })
 }
 
-/// The rows of a case that pass on this port.
-pub fn passing_rows(session: &Session, profile: &Profile, case: &Case) -> Result<Vec<u64>> {
-    let CaseReport { report, .. } =
-        Runner { session, hangs: Hangs::default() }.run_case(profile, case, false)?;
-    Ok((0..report.next).filter(|row| report.unfinished.binary_search(row).is_err()).collect())
+/// A case as it runs on this port, and those of its rows that pass.
+pub fn passing_rows(session: &Session, profile: &Profile, case: &Case) -> Result<(Case, Vec<u64>)> {
+    let CaseReport { case, report, .. } = Runner::new(session).run_case(profile, case, false)?;
+    Ok((
+        case,
+        (0..report.next).filter(|row| report.unfinished.binary_search(row).is_err()).collect(),
+    ))
 }
 
 struct Runner<'a> {
     session: &'a Session,
     hangs: Hangs,
+    fitting: Fitting,
+    /// The clause of each case that has leaked, and the seconds that it took.
+    leaks: Mutex<Vec<(Api, Clause, f64)>>,
 }
 
-impl Runner<'_> {
+impl<'a> Runner<'a> {
+    fn new(session: &'a Session) -> Runner<'a> {
+        Runner {
+            session,
+            hangs: Hangs::default(),
+            fitting: Fitting::default(),
+            leaks: Mutex::default(),
+        }
+    }
+
     fn run_all(
         &self,
         chosen: &[(Api, &Case)],
@@ -125,6 +150,37 @@ impl Runner<'_> {
 
     /// Runs one case. In haste, a cycle that keeps slowing is put off.
     fn run_case(&self, profile: &Profile, case: &Case, hasty: bool) -> Result<CaseReport> {
+        let (case, obstacle) = self.fitting.fit(self.session, profile, case)?;
+        let mut tried = self.run_fitted(profile, &case, hasty)?;
+        let breaks = |tried: &CaseReport, is_such: &dyn Fn(&Breach) -> bool| {
+            tried.report.faults.iter().any(|it| is_such(&it.breach))
+        };
+        // A wrong usable size takes the blame for all damage after it, and would hide a worse fault.
+        if case.use_all && breaks(&tried, &|it| it.signature.clause == Clause::PosixUsableSize) {
+            let plain =
+                self.run_fitted(profile, &Case { use_all: false, ..case.clone() }, hasty)?;
+            tried = if plain.report.faults.is_empty() { tried } else { plain };
+        }
+        let is_violation =
+            |it: &Breach| self.session.status_of(profile.api, it.signature).is_violation();
+        if breaks(&tried, &|it| matches!(it.check, Check::Levels(_)) && is_violation(it)) {
+            lock(&self.leaks).push((profile.api, case.clause, tried.seconds));
+        }
+        obstacle.into_iter().for_each(|it| tried.report.skip(it, 1));
+        Ok(tried)
+    }
+
+    /// Whether a case would only take long to show a leak under a clause that is known to be broken.
+    fn would_leak_again(&self, api: Api, case: &Case) -> bool {
+        let leaks = lock(&self.leaks);
+        let own = || leaks.iter().filter(|(other, ..)| *other == api);
+        !self.session.settings.has_baseline
+            && own().map(|(.., seconds)| seconds).sum::<f64>() > LEAKING_SECONDS
+            && own().any(|(_, clause, _)| *clause == case.clause)
+            && program::has_block(&case.steps, &|head| *head == Head::Cycle)
+    }
+
+    fn run_fitted(&self, profile: &Profile, case: &Case, hasty: bool) -> Result<CaseReport> {
         let rows = match profile.waives(case.clause) {
             true => Err(Skip::NotApplicable("its clause is waived".into())),
             false if !profile.has_clause(case.clause) => Err(Skip::NotApplicable(
@@ -134,6 +190,9 @@ impl Runner<'_> {
                 )
                 .into(),
             )),
+            false if self.would_leak_again(profile.api, case) => {
+                Err(Obstacle::LeaksElsewhere.into())
+            }
             false => Rows::new(case, profile).map(|rows| rows.count()),
         };
         let started = Instant::now();

@@ -204,6 +204,9 @@ pub struct Common {
     /// Exit with 2 if the machine or an undefined symbol kept a check from being made
     #[arg(long, help_heading = "Run")]
     complete: bool,
+    /// Take every sweep to a wider bound, in about a minute for each API
+    #[arg(long, help_heading = "Run")]
+    thorough: bool,
     /// How many workers run at once [default: the cores, and one more for a check; 1 with --runner or --max-memory]
     #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256), help_heading = "Run")]
     jobs: Option<u16>,
@@ -298,6 +301,7 @@ impl Common {
             strict,
             symbols: self.symbols.clone(),
             complete: self.complete,
+            thorough: self.thorough,
             has_baseline: self.baseline.is_some() || self.write_baseline.is_some(),
             ..defaults
         }

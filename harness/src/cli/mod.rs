@@ -214,10 +214,8 @@ fn run_cases(
         let chosen = session.choose(selection, cases)?;
         let (api, case) = chosen.first().context("this shard has no case to write as C")?;
         let profile = session.profile(*api);
-        reproducer::of_case(
-            diagnose::subject(session, profile, case),
-            &check::passing_rows(session, profile, case)?,
-        )
+        let (case, rows) = check::passing_rows(session, profile, case)?;
+        reproducer::of_case(diagnose::subject(session, profile, &case), &rows)
     })?;
     Ok(run)
 }

@@ -38,8 +38,9 @@ impl Incident<'_> {
         self.job.profile.api
     }
 
-    /// The clause that its case is written for.
+    /// The clause that its case is written for, or that a sweep judges beside that.
     pub(super) fn focus(&self) -> Clause {
-        self.job.focus().unwrap_or(self.fault.breach.signature.clause)
+        let own = self.fault.breach.signature.clause;
+        self.job.focus().filter(|_| own != Clause::PosixUsableSize).unwrap_or(own)
     }
 }

@@ -7,6 +7,7 @@ use super::guide::Guide;
 use super::life::{self, Life};
 use super::state::{Campaign, CampaignState, Progress};
 use super::timeline::Timeline;
+use super::walk::Walk;
 use crate::api::Profile;
 use crate::diagnose::CaseReport;
 use crate::generate::Style;
@@ -35,6 +36,8 @@ enum Turn {
     Blind,
     Aimed,
     Flat,
+    /// The stretch of the sweeps that comes after so many of this shard's.
+    Sweep(u64),
 }
 
 impl Turn {
@@ -42,11 +45,11 @@ impl Turn {
     /// of which only the boundaries of its size classes are known.
     fn of(profile: &Profile, nth: u64) -> Turn {
         use Turn::*;
-        let turns: &[Turn] = match profile.is_instrumented {
-            true => &[Blind, Aimed, Aimed, Aimed],
-            false => &[Blind, Aimed, Flat],
+        let turns = match profile.is_instrumented {
+            true => [Blind, Aimed, Aimed, Sweep(nth / 5), Aimed],
+            false => [Blind, Aimed, Flat, Sweep(nth / 5 * 2), Sweep(nth / 5 * 2 + 1)],
         };
-        turns[(nth % turns.len() as u64) as usize]
+        turns[(nth % 5) as usize]
     }
 }
 
@@ -54,7 +57,7 @@ impl Turn {
 fn run_batches(
     state: &CampaignState,
     first_trials: &[CaseReport],
-    guide: &Guide,
+    (guide, walk): (&Guide, &Walk),
     reached: &Mutex<Timeline>,
     bookmark: &Path,
 ) -> Result<()> {
@@ -85,6 +88,12 @@ fn run_batches(
             };
             match Turn::of(&job.profile, batch / profiles.len() as u64) {
                 Turn::Blind => {}
+                Turn::Sweep(nth) => {
+                    let shard = state.campaign.shard.unwrap_or(Shard::WHOLE);
+                    if let Some(stretch) = walk.stretch(job.profile.api, shard.piece(nth))? {
+                        job = Job { time_limit: job.time_limit, timeout: job.timeout, ..stretch };
+                    }
+                }
                 Turn::Aimed => {
                     job.workload = guide
                         .aim(job.profile.api, job.rows.start)
@@ -122,6 +131,7 @@ impl Session {
         let first_batch = bookmark::read(&bookmark)?;
         state.resume_at(first_batch);
         let guide = Guide::new(Corpus::open(&campaign.out));
+        let walk = Walk::new(self)?;
         let reached = Mutex::new(Timeline::new("reached"));
         // Each rerun and each shard gets another seed for its long-lived processes.
         let seed = self
@@ -132,7 +142,7 @@ impl Session {
             self.profiles().iter().map(|profile| Life::new(profile, seed)).collect();
         let ended = state.findings.shrink_drafts().and_then(|()| {
             life::run_beside(&mut lives, self, &state, || {
-                run_batches(&state, &first_trials, &guide, &reached, &bookmark)
+                run_batches(&state, &first_trials, (&guide, &walk), &reached, &bookmark)
             })
         });
         let ended = bookmark::write(&bookmark, state.first_unfinished()).and(ended);
@@ -145,7 +155,13 @@ impl Session {
         }
         let shard = campaign.shard.map_or(String::new(), |_| format!(" (shard {index})"));
         plots.iter_mut().for_each(|plot| plot.title += &shard);
-        let summary = guide.summary().into_iter().chain(sentences).map(|it| it + &shard).collect();
+        let summary = guide
+            .summary()
+            .into_iter()
+            .chain(walk.summary())
+            .chain(sentences)
+            .map(|it| it + &shard)
+            .collect();
         let mut run = Run { summary, plots, ..state.finish(Kind::Fuzz, ended) };
         run.warnings.extend(guide.warnings());
         Ok(run)

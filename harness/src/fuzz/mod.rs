@@ -13,6 +13,7 @@ mod life;
 mod state;
 mod timeline;
 mod triage;
+mod walk;
 
 pub use campaign::{BATCH, FLAT_BATCH};
 pub use in_process::{InProcess, program_of_input};

@@ -10,7 +10,7 @@ use crate::port;
 use crate::program::{Call, Scenario};
 use crate::skip::Obstacle;
 use crate::sys::limits::{Limit, Resource, Room};
-use crate::sys::{injection, lock};
+use crate::sys::{injection, lock, sites};
 use sbconform_cases::Clause::{AllocExhaustion, LibheapIndependent, SystemFailure};
 use std::sync::Mutex;
 
@@ -157,21 +157,25 @@ impl<'a> Conditions<'a> {
     }
 
     /// Has the port's `nth` memory system call from now on fail, and `count` in all from there.
+    /// With 0 none fails, and the first call from each place in the port is reported.
     pub fn fail_system(&self, nth: i128, count: i128) -> Judged {
         let Shared { profile, calls, verdict, ledger, .. } = &self.shared;
         verdict.taint_process();
-        if SystemFailure.level(profile.api).is_none() || nth.min(count) < 1 {
+        if SystemFailure.level(profile.api).is_none() || nth < 0 || count < 1 {
             return not_applicable("fail_system takes numbers from 1, and an API over the system");
         } else if port::sanitizer_is_loaded() {
             return unchecked(Obstacle::Sanitizer);
         }
         [SystemFailure, AllocExhaustion].into_iter().try_for_each(|it| verdict.needs(it))?;
         let (journal, mut made, room) = (calls.journal, 0, Room::for_threads(1));
-        let started = injection::start(move |call| {
+        let started = injection::start(move |attempt, caller| {
             made += 1;
-            let fails = (0..count).contains(&(made - nth));
+            if nth == 0 {
+                sites::note(attempt.call, caller, made as u64);
+            }
+            let fails = nth > 0 && (0..count).contains(&(made - nth));
             if fails {
-                journal.record_failure(call);
+                journal.record_failure(attempt);
             }
             fails
         });
@@ -200,6 +204,7 @@ impl<'a> Conditions<'a> {
     /// The same, as a step, which has checked `system.failure` if a call did fail.
     pub fn finish_failing(&self) -> Judged {
         let Shared { calls, verdict, .. } = &self.shared;
+        verdict.found_sites(sites::first_calls());
         if self.end_failing() && calls.journal.failure().is_some() {
             verdict.count(SystemFailure);
         } else if verdict.is_for(SystemFailure) {

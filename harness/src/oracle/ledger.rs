@@ -332,7 +332,7 @@ mod tests {
 
     fn with_ledger(api: Api, test: impl FnOnce(Arc<Ledger>, &Profile)) {
         let profile = Profile::plain(api, BTreeMap::new(), 512 * MIB);
-        let verdict = Arc::new(Verdict::new(&profile, Journal::new().unwrap(), false));
+        let verdict = Arc::new(Verdict::new(&profile, Journal::new().unwrap(), Default::default()));
         test(Arc::new(Ledger::new(&profile, verdict)), &profile);
     }
 

@@ -12,6 +12,8 @@ pub struct Options {
     pub serial: bool,
     /// Record legal behaviour for `diff`.
     pub observe: bool,
+    /// Judge the usable size of blocks, whatever clause the program is written for.
+    pub judges_usable_size: bool,
     /// Leave live what a program leaves live, so that no call is made that it does not name.
     pub skip_release: bool,
     /// Give up on a cycle whose rounds keep getting slower, in place of waiting for its verdict.

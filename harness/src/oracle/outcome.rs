@@ -133,7 +133,7 @@ pub struct Outcome {
     pub observations: Vec<Observation>,
     /// What it was the first of its process to reach in an instrumented port.
     pub features: Vec<Feature>,
-    /// Sizes that were seen to matter to the port.
+    /// Sizes that were seen to matter to the port, or the system calls that `fail_system(0, _)` found.
     pub sizes: Vec<u64>,
     /// The port refused something that it would owe a fresh process.
     pub wants_fresh_process: bool,

@@ -31,7 +31,7 @@ pub struct Rooms<'a> {
 
 impl<'a> Rooms<'a> {
     pub fn new(port: &'a Port, profile: &'a Profile, journal: Journal, options: Options) -> Self {
-        let verdict = Arc::new(Verdict::new(profile, journal, options.observe));
+        let verdict = Arc::new(Verdict::new(profile, journal, options));
         let calls = Arc::new(Calls::new(port, profile, journal, verdict.clone()));
         let shared = Shared {
             profile,

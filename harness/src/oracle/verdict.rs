@@ -2,6 +2,7 @@
 
 use super::check::{Claim, Complaint};
 use super::journal::{Journal, Position};
+use super::options::Options;
 use super::outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, Topic};
 use crate::api::{Profile, code_name};
 use crate::program::Operator;
@@ -84,7 +85,7 @@ impl SharedClause {
 pub struct Verdict<'a> {
     profile: &'a Profile,
     journal: Journal,
-    observing: bool,
+    options: Options,
     /// The clause that the program is written for. A generated one has none.
     focus: SharedClause,
     /// The clause that takes the blame for general damage from here on.
@@ -93,9 +94,9 @@ pub struct Verdict<'a> {
 }
 
 impl<'a> Verdict<'a> {
-    pub fn new(profile: &'a Profile, journal: Journal, observing: bool) -> Verdict<'a> {
+    pub fn new(profile: &'a Profile, journal: Journal, options: Options) -> Verdict<'a> {
         let (focus, suspect) = (SharedClause::none(), SharedClause::none());
-        Verdict { profile, journal, observing, focus, suspect, outcome: Mutex::default() }
+        Verdict { profile, journal, options, focus, suspect, outcome: Mutex::default() }
     }
 
     /// The outcome of `program`, which must check `focus` in order to pass.
@@ -151,6 +152,7 @@ impl<'a> Verdict<'a> {
         match clause.level(self.profile.api) {
             _ if self.profile.waives(clause) || clause.since() > self.profile.version => false,
             Some(Level::Must) => true,
+            Some(_) if clause == Clause::PosixUsableSize && self.options.judges_usable_size => true,
             Some(_) => self.focus().is_none_or(|focus| focus == clause),
             None => false,
         }
@@ -323,7 +325,7 @@ impl<'a> Verdict<'a> {
 
     /// Records legal behaviour, if `diff` wants it.
     pub fn observe(&self, topic: Topic, behaviour: impl FnOnce() -> String) {
-        if self.observing {
+        if self.options.observe {
             let step = Position::current().step as usize;
             self.outcome().observations.push(Observation { step, topic, behaviour: behaviour() });
         }
@@ -347,6 +349,11 @@ impl<'a> Verdict<'a> {
     /// Says that a cycle was still filling a table, by so many bytes a block.
     pub fn fills_table(&self, growth: u64) {
         self.outcome().table_growth = growth;
+    }
+
+    /// Says which system calls were the first from their place in the port.
+    pub fn found_sites(&self, ordinals: Vec<u64>) {
+        self.outcome().sizes = ordinals;
     }
 
     /// Says that the breach took long to show.

@@ -20,7 +20,7 @@ pub use expr::{Expr, Leaf, Operator, Seen};
 pub use fragment::{Expansion, Fragment};
 pub use lower::{lower, prepare_lowering};
 pub use name::Name;
-pub use parse::Values;
+pub use parse::{Scale, Values};
 pub use statement::{Precondition, Requirement, Sentence, Sign, Statement};
 pub use text::{bare_lines, from_text, lines};
 

@@ -23,6 +23,29 @@ pub enum Values {
         /// The distance between values.
         stride: Expr,
     },
+    /// `ladder first..last` or `edges first..last`: the sizes of a sweep within those bounds.
+    Scale(Scale, Expr, Expr),
+    /// `sites`: for `fail_system`, the first system call from each place in the port.
+    Sites,
+}
+
+/// Where the sizes of a sweep come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    /// Some in each doubling.
+    Ladder,
+    /// Both sides of the boundaries that the port is seen to have.
+    Edges,
+}
+
+impl Scale {
+    /// The word that comes before its bounds.
+    pub fn name(self) -> &'static str {
+        match self {
+            Scale::Ladder => "ladder",
+            Scale::Edges => "edges",
+        }
+    }
 }
 
 impl Values {
@@ -31,6 +54,8 @@ impl Values {
         match self {
             Values::One(value) => vec![value],
             Values::Range { first, last, stride } => vec![first, last, stride],
+            Values::Scale(_, first, last) => vec![first, last],
+            Values::Sites => Vec::new(),
         }
     }
 }
@@ -336,8 +361,16 @@ impl FromStr for Values {
 
     fn from_str(line: &str) -> Parsed<Values> {
         whole(line, |parser| {
+            if parser.eat_word("sites") {
+                return Ok(Values::Sites);
+            }
+            let scale =
+                [Scale::Ladder, Scale::Edges].into_iter().find(|it| parser.eat_word(it.name()));
             let first = parser.expr()?;
-            if !parser.eat("..") {
+            if let Some(scale) = scale {
+                parser.require("..")?;
+                return Ok(Values::Scale(scale, first, parser.expr()?));
+            } else if !parser.eat("..") {
                 return Ok(Values::One(first));
             }
             let last = parser.expr()?;

@@ -77,6 +77,8 @@ impl Display for Values {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Values::One(value) => value.fmt(f),
+            Values::Scale(scale, first, last) => write!(f, "{} {first}..{last}", scale.name()),
+            Values::Sites => f.write_str("sites"),
             Values::Range { first, last, stride: Expr::Number(1) } => write!(f, "{first}..{last}"),
             Values::Range { first, last, stride } => write!(f, "{first}..{last} step {stride}"),
         }

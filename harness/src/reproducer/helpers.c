@@ -520,7 +520,7 @@ static void churn_and_fork(void) {
     }
 }
 
-static int attempt;  // A heap may start otherwise here, so later attempts fail each system call in turn.
+static int attempt;  // A heap may start otherwise here, so later attempts fail each system call nearby in turn.
 
 #include <errno.h>
 #include <linux/filter.h>
@@ -563,7 +563,7 @@ static void fail_system(int nth, int calls) {
     pthread_t id;
     if (pthread_create(&id, NULL, answer_calls, NULL)) CANNOT_CHECK("there is no thread");
     prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L);
-    passing = (attempt ? attempt : nth) - 1;
+    passing = (attempt ? MAX(nth - 20, 0) + attempt : nth) - 1;
     failing = calls;
     listener = syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_NEW_LISTENER, &program);
     if (listener < 0) CANNOT_CHECK("system calls cannot be made to fail here");

@@ -105,11 +105,10 @@ pub fn of_case(subject @ Subject { profile, case, .. }: Subject, chosen: &[u64])
         let body = outer.cannot_check("the case checks nothing on this port");
         return Ok(source::assemble(subject, &outer, body, Runs::Once, SHORT_PATIENCE));
     }
-    let parameters = Vec::from_iter(
-        case.parameters.keys().map(|name| (*name, outer.variable(*name, Kind::Number, None))),
-    );
+    let parameters =
+        Vec::from_iter(rows.names().map(|name| (name, outer.variable(name, Kind::Number, None))));
     for (entry, group) in chosen.chunk_by(|a, b| rows.is_same_entry(*a, *b)).enumerate() {
-        let values: Vec<_> = group.iter().map(|row| rows.numbers(*row, profile)).collect();
+        let values: Vec<_> = group.iter().map(|row| rows.numbers(*row)).collect();
         let counter = |(nth, (name, identifier)): (usize, &(program::Name, String))| {
             let column = || values.iter().map(|row| row[nth]);
             let bounds = (column().min().unwrap_or(0), column().max().unwrap_or(0));

@@ -45,6 +45,8 @@ pub struct Settings {
     pub strict: bool,
     /// Whether a run gives no verdict in place of a pass that the machine or an undefined symbol made partial.
     pub complete: bool,
+    /// Whether the sweeps go to wider bounds, which takes about a minute for each API.
+    pub thorough: bool,
     /// Whether a baseline is read or written, so that a failure does not settle the verdict.
     #[doc(hidden)]
     pub has_baseline: bool,
@@ -63,6 +65,7 @@ impl Default for Settings {
             seed: 0,
             strict: false,
             complete: false,
+            thorough: false,
             has_baseline: false,
             symbols: None,
             interrupted: Arc::default(),
@@ -88,7 +91,8 @@ impl Session {
     pub fn open(spec: PortSpec, settings: Settings) -> Result<Session> {
         let began = (SystemTime::now(), Instant::now());
         spec.validate().map_err(anyhow::Error::msg)?;
-        let loading::Loaded { opening, link, survey } = loading::load(&spec, &settings)?;
+        let loading::Loaded { opening, link, mut survey } = loading::load(&spec, &settings)?;
+        survey.profiles.iter_mut().for_each(|it| it.breadth = settings.thorough.into());
         Ok(Session {
             spec,
             opening,
@@ -148,7 +152,9 @@ impl Session {
     /// A job with this session's settings.
     #[doc(hidden)]
     pub fn job(&self, profile: &Profile, workload: Workload, rows: Range<u64>) -> Job {
-        let options = oracle::Options { seed: self.settings.seed, ..Default::default() };
+        let judges_usable_size = matches!(&workload, Workload::Case(case) if case.use_all);
+        let options =
+            oracle::Options { seed: self.settings.seed, judges_usable_size, ..Default::default() };
         Job {
             profile: profile.clone(),
             workload,

@@ -37,6 +37,7 @@ impl Session {
             .chain(preloads)
             .chain(spec.waivers.keys().map(|name| ("--waive", quote(name))))
             .map(|(flag, value)| format!("{flag} {value}"))
+            .chain(settings.thorough.then(|| "--thorough".into()))
             .collect()
     }
 

@@ -6,12 +6,14 @@
 use super::{pages, threads};
 use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W, c_long};
 use serde::{Deserialize, Serialize};
-use std::sync::atomic::{AtomicI32, Ordering::*};
+use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::*};
 use std::sync::mpsc;
 use std::{io, mem, thread};
 
 /// The threads whose calls may fail at this moment, each in its own slot, and otherwise 0.
 static EXPOSED: [AtomicI32; 256] = [const { AtomicI32::new(0) }; _];
+/// Where the stack of each was when it entered the port.
+static ENTRIES: [AtomicUsize; 256] = [const { AtomicUsize::new(0) }; _];
 
 /// A system call that can be made to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -81,6 +83,15 @@ pub struct Attempt {
     pub takes_memory: bool,
 }
 
+/// The thread that makes a system call.
+#[derive(Clone, Copy)]
+pub struct Caller {
+    /// Its id.
+    pub thread: i32,
+    /// Where that thread's stack was when it entered the port.
+    pub entry: usize,
+}
+
 fn current_break() -> usize {
     // SAFETY: it changes nothing.
     unsafe { libc::syscall(libc::SYS_brk, 0_usize) as usize }
@@ -88,6 +99,7 @@ fn current_break() -> usize {
 
 /// Lets the calling thread's system calls fail while `work` runs, if [`start`] has been called.
 pub fn expose<T>(slot: u8, work: impl FnOnce() -> T) -> T {
+    ENTRIES[usize::from(slot)].store(std::hint::black_box(&raw const slot).addr(), SeqCst);
     EXPOSED[usize::from(slot)].store(threads::current_id(), SeqCst);
     let result = work();
     EXPOSED[usize::from(slot)].store(0, SeqCst);
@@ -96,7 +108,7 @@ pub fn expose<T>(slot: u8, work: impl FnOnce() -> T) -> T {
 
 /// From now on asks `fails` about each call that this thread, or one that it starts, makes under [`expose`].
 /// `fails` runs on another thread while the caller is stopped, and must not allocate.
-pub fn start(fails: impl FnMut(Attempt) -> bool + Send + 'static) -> io::Result<()> {
+pub fn start(fails: impl FnMut(Attempt, Caller) -> bool + Send + 'static) -> io::Result<()> {
     // The answering thread comes first, or the filter would hold its calls too.
     let ((ready, is_ready), (give, take)) = (mpsc::sync_channel(1), mpsc::sync_channel(1));
     thread::Builder::new().stack_size(256 << 10).spawn(move || {
@@ -163,7 +175,7 @@ fn install_filter() -> io::Result<i32> {
     if listener < 0 { Err(io::Error::last_os_error()) } else { Ok(listener as i32) }
 }
 
-fn answer(listener: i32, mut fails: impl FnMut(Attempt) -> bool) {
+fn answer(listener: i32, mut fails: impl FnMut(Attempt, Caller) -> bool) {
     loop {
         // SAFETY: zeroes are valid for the struct, which is the one that the request writes.
         let (received, asked) = unsafe {
@@ -182,10 +194,12 @@ fn answer(listener: i32, mut fails: impl FnMut(Attempt) -> bool) {
         // brk(0) only asks where the break is.
         let call = call.filter(|it| *it != SystemCall::Brk || asked.data.args[0] != 0);
         let mut reply = libc::seccomp_notif_resp { id: asked.id, val: 0, error: 0, flags: 0 };
-        let is_exposed = EXPOSED.iter().any(|it| it.load(SeqCst) == asked.pid.cast_signed());
+        let thread = asked.pid.cast_signed();
+        let slot = EXPOSED.iter().position(|it| it.load(SeqCst) == thread);
+        let caller = slot.map(|slot| Caller { thread, entry: ENTRIES[slot].load(SeqCst) });
         let attempt =
             |call: SystemCall| Attempt { call, takes_memory: call.takes_memory(asked.data.args) };
-        match call.filter(|call| is_exposed && fails(attempt(*call))) {
+        match call.filter(|call| caller.is_some_and(|caller| fails(attempt(*call), caller))) {
             // The kernel's brk fails by giving the old break.
             Some(SystemCall::Brk) => reply.val = current_break() as i64,
             Some(call) => reply.error = -call.error(),

@@ -15,6 +15,7 @@ pub mod pages;
 pub mod process;
 pub mod program;
 pub mod scratch;
+pub mod sites;
 pub mod span;
 pub mod strays;
 pub mod tables;

@@ -66,6 +66,12 @@ pub(super) fn data() -> io::Result<u64> {
     figure("status", "VmData:")
 }
 
+/// Whether this process is known to have no other thread.
+pub fn is_single_threaded() -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    status.lines().filter_map(|line| line.strip_prefix("Threads:")).any(|count| count.trim() == "1")
+}
+
 fn total<'a>(regions: impl IntoIterator<Item = &'a Region>) -> u64 {
     regions.into_iter().map(|region| region.range.len() as u64).sum()
 }

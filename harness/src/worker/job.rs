@@ -4,6 +4,7 @@ use super::Worker;
 use super::child::ChildRun;
 use super::death::{Death, Fate};
 use super::protocol::{Fault, Job, Report, Workload};
+use super::rehearsal;
 use super::watch::{End, Timeouts};
 use crate::oracle::{Ending, Journal, Options, Oracle, Outcome};
 use crate::port::{LoadError, Port};
@@ -18,6 +19,10 @@ use std::time::Instant;
 
 /// A case stops after this many rows have broken their process. Each costs a fork, and more show nothing new.
 const MOST_BROKEN_ROWS: u64 = 200;
+/// The same for a sweep, whose rows are much alike.
+const MOST_BROKEN_ROWS_OF_A_SWEEP: u64 = 40;
+/// Rows are no longer rehearsed once so many in a row had to run again.
+const MOST_FRUITLESS_REHEARSALS: u32 = 4;
 
 /// The outcome of a row. A row without one passed, and showed nothing.
 type Message = (u64, Outcome);
@@ -43,7 +48,21 @@ impl Worker {
         let programs = job.programs()?;
         crate::program::prepare_lowering();
         self.journal.take_counts();
-        while report.next < job.rows.end && broken < MOST_BROKEN_ROWS {
+        let mut fruitless_rehearsals =
+            if rehearsal::suits(job) { 0 } else { MOST_FRUITLESS_REHEARSALS };
+        let most_broken =
+            if job.is_sweep() { MOST_BROKEN_ROWS_OF_A_SWEEP } else { MOST_BROKEN_ROWS };
+        while report.next < job.rows.end && broken < most_broken {
+            if fruitless_rehearsals < MOST_FRUITLESS_REHEARSALS {
+                let batch = self.rehearse(job, &programs, report.next, timeouts)?;
+                fruitless_rehearsals =
+                    if batch.rows.is_empty() { fruitless_rehearsals + 1 } else { 0 };
+                let is_over = batch.out_of_time || batch.rows.end == job.rows.end;
+                report.add(batch, job.focus());
+                if is_over {
+                    break;
+                }
+            }
             let mut batch = self.run_batch(job, &programs, report.next, timeouts)?;
             report.pulse = self.journal.pulse();
             self.tell_race_from_plain_fault(job, &programs, &mut batch, timeouts)?;
@@ -61,6 +80,31 @@ impl Worker {
         }
         (report.calls, report.checks) = self.journal.take_counts();
         Ok(report)
+    }
+
+    /// Runs rows from `since` in copies of one child, for as long as they pass.
+    fn rehearse(
+        &mut self,
+        job: &Job,
+        programs: Programs,
+        since: u64,
+        timeouts: Timeouts,
+    ) -> Result<Batch, LoadError> {
+        let journal = self.journal;
+        let ChildRun { messages: mut outcomes, end, moment, output, .. } =
+            self.in_child(since, timeouts, Some(job), |port, tell| {
+                let mut oracle = Oracle::new(port, &job.profile, journal, job.options);
+                rehearsal::run(job, since, programs, (&mut oracle, journal), tell)
+            })?;
+        // A copy that has damaged the journal or its parent proves nothing.
+        let out_of_time = matches!(end, End::OutOfTime);
+        let next = if out_of_time || matches!(end, End::Finished) {
+            moment.row.clamp(since, job.rows.end)
+        } else {
+            since
+        };
+        outcomes.retain(|(row, _): &Message| *row < next);
+        Ok(Batch { rows: since..next, outcomes, output, out_of_time })
     }
 
     /// Runs rows from `since` in one child, for as long as it lasts.

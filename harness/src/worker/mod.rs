@@ -11,6 +11,7 @@ mod machine;
 mod printed;
 mod probe;
 pub mod protocol;
+mod rehearsal;
 mod runaway;
 mod survey;
 mod versions;

@@ -173,6 +173,11 @@ impl Job {
         }
     }
 
+    /// Whether its programs are those of a sweep.
+    pub fn is_sweep(&self) -> bool {
+        matches!(&self.workload, Workload::Case(case) if case.is_sweep())
+    }
+
     /// The first row from this one on in which the last parameter of its case starts over.
     pub fn end_of_sweep(&self, row: u64) -> u64 {
         let Workload::Case(case) = &self.workload else { return row };

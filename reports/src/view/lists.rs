@@ -15,13 +15,20 @@ impl View<'_> {
         let void =
             self.skipped_rows(|kind| kind == SkipKind::NotApplicable && (verbose || is_asked_for));
         let stale = self.run.stale.iter().map(Item::new);
-        let campaign = self.run.summary.iter().map(Item::new);
+        let summary = self.run.summary.iter().map(Item::new);
         let lists = [
             List::of("Waived", self.waivers()),
             List::of("Skipped", by_reason(self.skips(verbose))),
             List::of("Does not apply", by_reason(void)),
             List::of("The port's choices", self.choices()),
-            List::of("What the campaign did", campaign),
+            List::of(
+                if self.run.kind.is_generated() {
+                    "What the campaign did"
+                } else {
+                    "What the sweeps covered"
+                },
+                summary,
+            ),
             List::of("Legal differences", self.differences()),
             List::of("Stale baseline entries (renew them with --write-baseline)", stale)
                 .map(List::into_problems),
