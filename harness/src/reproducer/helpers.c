@@ -304,6 +304,12 @@ static void space_by_blocks(int n) {
     spacer = malloc(n % 2 ? n * n : 2048 * (80 + n));
 }
 
+// Where a block with a large alignment lies in its mapping depends on the mapping's address.
+static void shift_mappings(int pages) {
+    if (pages && mmap(NULL, 1 << 20 | pages * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == MAP_FAILED)
+        CANNOT_CHECK("there is no address space");
+}
+
 static void *volatile wide_spacer;
 static void space_by_mappings(int n) {
     wide_spacer = mmap(NULL, n ? 1 << 29 : 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

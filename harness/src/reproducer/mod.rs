@@ -203,8 +203,10 @@ fn print<'a>(writer: &Writer<'a>, steps: &'a [Step]) -> Written {
 /// How often the steps must run for a breach to show.
 fn runs_for(writer: &Writer, breach: &Breach, steps: &[Step], has_loops: bool) -> Runs {
     let has = |is_such: &dyn Fn(&Call) -> bool| writer.calls.iter().any(|call| is_such(call));
-    let is_huge =
-        |alignment: program::Expr| alignment.evaluate(writer.profile).is_ok_and(|it| it >= 1 << 30);
+    let is_above = |call: &Call, bytes: u64| {
+        call.alignment()
+            .is_some_and(|it| it.evaluate(writer.profile).is_ok_and(|it| it > bytes.into()))
+    };
     let has_scenario = has(&Call::churns)
         || program::has_block(steps, &|it| matches!(it, Head::Scenario(_)) && !is_release(it));
     match breach.check {
@@ -216,12 +218,13 @@ fn runs_for(writer: &Writer, breach: &Breach, steps: &[Step], has_loops: bool) -
         {
             Runs::ForSomeSeconds
         }
-        _ if !has_loops && has(&|call| call.alignment().is_some_and(is_huge)) => {
+        _ if !has_loops && has(&|call| is_above(call, 1 << 29)) => {
             Runs::AtManyAddresses("space_by_mappings")
         }
         Check::Aligned | Check::MultipleOf(_) if !has_scenario => {
             Runs::AtManyAddresses("space_by_blocks")
         }
+        _ if !has_loops && has(&|call| is_above(call, writer.profile.page)) => Runs::InManyLayouts,
         _ => Runs::Once,
     }
 }

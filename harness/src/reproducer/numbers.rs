@@ -8,8 +8,8 @@ use crate::oracle::WATCHED_WORDS;
 use crate::program::{Expr, Leaf, Name, Operator, Seen};
 
 const TOO_WIDE: &str = "a value does not fit 64 bits";
-/// What is observed, and what fragments work out from that, lies within this distance of 0.
-const MOST_OBSERVED: i128 = 1 << 36;
+/// What is observed, and all that is worked out from that, is a signed number.
+const SIGNED: Bounds = (i64::MIN as i128, i64::MAX as i128);
 
 /// The least and the greatest value of an expression.
 pub type Bounds = (i128, i128);
@@ -23,7 +23,7 @@ pub struct Counter {
 }
 
 fn is_signed((least, most): Bounds) -> bool {
-    least >= i64::MIN.into() && most <= i64::MAX.into()
+    least >= SIGNED.0 && most <= SIGNED.1
 }
 
 impl Writer<'_> {
@@ -42,11 +42,11 @@ impl Writer<'_> {
             Expr::Leaf(Leaf::Variable(name)) if let Some(counter) = self.counter(*name) => {
                 return Ok(counter.bounds);
             }
-            Expr::Number(_) | Expr::Leaf(_) => return Ok((-MOST_OBSERVED, MOST_OBSERVED)),
+            Expr::Number(_) | Expr::Leaf(_) => return Ok(SIGNED),
         };
         let size = |(least, most): Bounds| least.saturating_abs().max(most.saturating_abs());
         let up_to = |most: i128| (if left.0.min(right.0) < 0 { -most } else { 0 }, most);
-        Ok(match operator {
+        let (least, most) = match operator {
             Either | Both | Equal | Unequal if left.0 != left.1 || right.0 != right.1 => (0, 1),
             Or => up_to(size(left).saturating_add(size(right))),
             Random => (0, right.1 - 1),
@@ -63,6 +63,16 @@ impl Writer<'_> {
                     value.map(|value| (least.min(value), most.max(value)))
                 })?
             }
+        };
+        let is_observed = |leaf| match leaf {
+            Leaf::Variable(name) => self.counter(name).is_none(),
+            Leaf::Seen(_) => true,
+            Leaf::Constant(_) => false,
+        };
+        Ok(if expr.has(&is_observed) {
+            (least.max(SIGNED.0), most.min(SIGNED.1))
+        } else {
+            (least, most)
         })
     }
 

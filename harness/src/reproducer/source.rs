@@ -10,6 +10,8 @@ pub enum Runs {
     Once,
     /// Many times in one child, with a call of this helper in between to move the addresses on.
     AtManyAddresses(&'static str),
+    /// In some children, each of which has its mappings a page further on.
+    InManyLayouts,
     /// Again and again, for a race.
     ForSomeSeconds,
     /// Once as written, and then with each of the first system calls as the one that fails.
@@ -32,6 +34,9 @@ pub fn assemble(
             "for (int n = 0; n < 16; n++)",
             vec![writer.helper(spacer, &["n"]) + ";", "steps();".into()],
         ),
+        Runs::InManyLayouts => {
+            vec![writer.helper("shift_mappings", &["attempt"]) + ";", "steps();".into()]
+        }
         Runs::Once | Runs::ForSomeSeconds | Runs::ForEachFailure | Runs::Rows(_) => {
             vec!["steps();".into()]
         }
@@ -101,7 +106,9 @@ fn main(subject: Subject, writer: &Writer, runs: Runs) -> Lines {
     let goes_on = match runs {
         Runs::Once | Runs::AtManyAddresses(_) => None,
         Runs::ForSomeSeconds => Some("time(NULL) < end".into()),
-        Runs::ForEachFailure => Some("++attempt < 40".into()),
+        Runs::ForEachFailure | Runs::InManyLayouts => {
+            Some(format!("++{} < 40", writer.uses("attempt")))
+        }
         Runs::Rows(count) => Some(format!("++row < {count}")),
     };
     lines.extend(goes_on.map(|more| {

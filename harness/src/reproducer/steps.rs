@@ -286,14 +286,32 @@ impl<'a> Writer<'a> {
                 let check = self
                     .aimed(Aim::Everywhere, None)
                     .expect(&format!("{measure} - earlier < {}", bytes / 2));
-                Ok([rounds(count, [first, self.body(body, Aim::Nowhere)?].concat()), check]
-                    .concat())
+                Ok([
+                    rounds(
+                        count,
+                        [first, self.body(body, Aim::Nowhere)?, self.free_refused(body)?].concat(),
+                    ),
+                    check,
+                ]
+                .concat())
             }
             Some((_, Some(last))) => {
                 Ok(rounds(last.number / self.least_calls(body).max(1) + 1, self.body(body, aim)?))
             }
             _ => Ok(rounds(PLAIN_CYCLE_ROUNDS, self.body(body, aim)?)),
         }
+    }
+
+    /// A cycle may lack the frees of what its port refused, but another port may serve that.
+    fn free_refused(&self, body: &[Step]) -> Written {
+        let is_freed = |call: &Call| {
+            program::has_call(body, &|it| it.subject.is_some() && it.subject == call.subject)
+        };
+        let frees = program::release_of(body).into_iter().filter_map(|step| match step {
+            Step::Call(call) if call.op.frees() && !is_freed(&call) => Some(self.free(&call)),
+            Step::Call(_) | Step::Block(..) | Step::Statement(_) => None,
+        });
+        Ok(frees.collect::<Written<Vec<_>>>()?.concat())
     }
 
     /// How many calls some steps make at least. One on a handle may be left out.
