@@ -104,7 +104,7 @@ mod tests {
                 let chosen = || (0..6).filter(move |it| bits >> it & 1 == 1);
                 let met: HashSet<Vec<_>> =
                     rows.iter().map(|row| chosen().map(|it| value(*row, it)).collect()).collect();
-                assert_eq!(met.len() as u64, chosen().map(|it| sizes[it]).product());
+                assert_eq!(met.len() as u64, chosen().map(|it| sizes[it]).product::<u64>());
             }
         }
     }
