@@ -105,6 +105,15 @@ pub fn populate(range: Range<usize>) {
     let _ = unsafe { mm::madvise(pointer, range.end - start, mm::Advice::LinuxPopulateWrite) };
 }
 
+/// Whether the kernel takes `SIZE_MAX` for a valid length. A 64-bit kernel does so for a 32-bit
+/// process, because rounding it up to pages does not overflow there.
+pub fn takes_size_max_as_length() -> bool {
+    let last_page = ptr::without_provenance_mut(page_size().wrapping_neg());
+    // SAFETY: nothing is mapped from the last page on, and this advice changes no byte.
+    let result = unsafe { mm::madvise(last_page, usize::MAX, mm::Advice::Normal) };
+    result == Err(rustix::io::Errno::NOMEM)
+}
+
 /// The size of the kernel's signal set, which is what the probes have it copy.
 const PROBE_BYTES: usize = 8;
 

@@ -21,6 +21,9 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
         return not_applicable("only Cobalt's tests define this call");
     }
     calls.needs(misuse.function)?;
+    if misuse.args.get(1) == Some(&Argument::Value(-1)) && pages::takes_size_max_as_length() {
+        return not_applicable("a 64-bit kernel takes a 32-bit SIZE_MAX for a valid length");
+    }
     // What is mapped here stays, since nobody knows what a wrong call has made of it.
     verdict.taint_process();
     let file = Need::File.met(scratch::file_with(&[1], profile.page * 2))?;
@@ -34,7 +37,7 @@ pub fn misuse(shared @ Shared { profile, calls, verdict, .. }: &Shared, number: 
         .transpose()?;
     let mut value = |argument: &Argument| {
         Ok(match *argument {
-            Argument::Value(value) => i64::from(value).cast_unsigned(),
+            Argument::Value(value) => (value as isize).cast_unsigned() as u64,
             Argument::Pages(count) => count * profile.page,
             Argument::Start => map_with_hole(shared)?,
             Argument::Skewed => map_with_hole(shared)? + 1,
