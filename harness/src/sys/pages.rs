@@ -7,6 +7,9 @@ use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::{fs, io, ptr, slice};
 
+/// No system has smaller pages. An emulator that gives larger ones still keeps its records by these.
+pub const SMALLEST_PAGE: usize = 4096;
+
 /// The system's page size.
 pub fn page_size() -> usize {
     // SAFETY: sysconf takes no pointer.
@@ -171,18 +174,25 @@ pub fn mappings() -> io::Result<Vec<Region>> {
 
 /// How many bytes of a mapping are in memory, as far as the system will say.
 pub fn resident_in(mapping: Range<usize>) -> u64 {
-    let (page, mut flags, mut count) = (page_size(), [0_u8; 4096], 0);
+    const UNWRITTEN: u8 = 0xfe;
+    const MOST_FLAGS: usize = 4096;
     // qemu reads the flags as a string, so the last one stays zero.
-    let stride = (flags.len() - 1) * page;
+    let (mut flags, mut bytes) = ([0_u8; MOST_FLAGS + 1], 0);
+    // It writes one for each of the host's pages, which may be smaller than those that it gives us.
+    let stride = MOST_FLAGS * SMALLEST_PAGE;
     for start in mapping.clone().step_by(stride) {
         let size = stride.min(mapping.end - start);
+        let room = size.div_ceil(SMALLEST_PAGE);
+        flags[..room].fill(UNWRITTEN);
         // SAFETY: the kernel checks the range, and there is a flag for each of its pages.
         if unsafe { libc::syscall(libc::SYS_mincore, start, size, flags.as_mut_ptr()) } != 0 {
             break;
         }
-        count += flags[..size / page].iter().filter(|flag| *flag & 1 == 1).count();
+        let written = flags[..room].iter().take_while(|flag| **flag != UNWRITTEN);
+        let resident = written.clone().filter(|flag| *flag & 1 == 1).count();
+        bytes += (resident * (size / written.count().max(1))) as u64;
     }
-    count as u64 * page as u64
+    bytes
 }
 
 /// Which rights this machine lets us observe, found on mappings of our own.

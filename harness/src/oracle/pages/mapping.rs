@@ -122,7 +122,7 @@ impl Mapping {
 impl Page {
     /// Whether it can be read, and whether it can be written.
     pub fn access(&self) -> (bool, bool) {
-        pages::access(self.span.address + self.span.size / 2)
+        pages::access(self.span.address + pages::SMALLEST_PAGE / 2)
     }
 
     /// The offsets that hold the pattern.
