@@ -109,8 +109,9 @@
   for: { seed: [1..2] }
   steps:
     - repeat i < 400:
-        - free(p[(i + 31 * seed) * i * i % 1013 % 40])
-        - p[(i + 31 * seed) * i * i % 1013 % 40] = alloc(8 + (i + seed) * i * i % 1021 % (4 * seed) * 8)
-        - free(p[(i + 57 * seed) * i % 1009 % 40])
-        - q = aligned(16 << i % 3, 8 + i * i % 1019 % (4 * seed) * 8)
+        - let key = 4 * (1000 * seed + i)
+        - free(p[random(key, 40)])
+        - p[random(key, 40)] = alloc(8 + 8 * random(key + 1, 4 * seed))
+        - free(p[random(key + 2, 40)])
+        - q = aligned(16 << i % 3, 8 + 8 * random(key + 3, 4 * seed))
         - free(q)

@@ -147,8 +147,8 @@
   for: { most: [100, 1000, 20000] }
   steps:
     - repeat i < 700:
-        - free(p[i * i % 101])
-        - p[i * i % 101] = any(8 + i * i * 7919 % most / 8 * 8)
+        - free(p[random(i, 50)])
+        - p[random(i, 50)] = any(8 + 8 * random(i + 1000, most / 8))
 
 - case: block/neighbours-of-freed
   clause: block.stable

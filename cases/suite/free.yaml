@@ -284,7 +284,7 @@
     - first = alloc(12 * size)
     - realloc(first, 16)
     - repeat i < 12:
-        - hole[i] = alloc(size - 100 - i * i * i * 7919 % 1021 * size / 4096)
+        - hole[i] = alloc(size - 100 - random(i, size / 4))
         - pin[i] = alloc(size / 64)
     - repeat i < 12:
         - free(hole[i])

@@ -259,8 +259,8 @@
   steps:
     - map_upward(period)
     - repeat i < 60:
-        - free(p[i * i % 13])
-        - p[i * i % 13] = alloc(1000 + i * i * 7919 % 100000)
+        - free(p[random(i, 7)])
+        - p[random(i, 7)] = alloc(1000 + random(i + 100, 100000))
         - if i % 10 == 9:
             - large = alloc(1100KiB + i * 40KiB)
             - free(large)
@@ -436,7 +436,7 @@
   steps:
     - map_upward(0)
     - repeat i < 200:
-        - p[i] = aligned(alignment, 64KiB - alignment - i * i % 1021 % 600)
+        - p[i] = aligned(alignment, 64KiB - alignment - random(i, 600))
 
 - case: block/last-bytes-of-a-region
   clause: block.stable

@@ -1,5 +1,33 @@
-# Histories that follow no plan, for the paths that nobody thought of. Powers of a counter, taken modulo
-# a prime, stand in for random numbers.
+# Seeded random histories, for the long paths that no sweep has.
+
+- fragment: history
+  about: Replaces, frees and resizes random blocks of `live`. A size is 1 to 5 units, times one of the first `powers` of two.
+  takes: [seed, turns, live, unit, powers]
+  steps:
+    - repeat i < turns:
+        - let key = 8 * (1000 * seed + i)
+        - free(p[random(key, live)])
+        - p[random(key, live)] = alloc(unit + random(key + 1, 4 * unit) << random(key + 2, powers))
+        - free(p[random(key + 3, 2 * live)])
+        - realloc(p[random(key + 4, live)], unit + random(key + 5, 4 * unit) << random(key + 6, powers))
+
+- fragment: fitting_history
+  about: The same with whole units, so that blocks often fit each other's holes exactly, and with aligned blocks among them.
+  takes: [turns, unit, powers]
+  steps:
+    - repeat i < turns:
+        - let key = 8 * i
+        - free(p[random(key, 8)])
+        - p[random(key, 8)] = alloc(unit * (1 + random(key + 1, 5)) << random(key + 2, powers))
+        - free(p[random(key + 3, 14)])
+        - realloc(p[random(key + 4, 8)], unit * (1 + random(key + 5, 5)) << random(key + 6, powers))
+        - if i % 6 == 5:
+            - free(p[14 + i / 6 % 3])
+            - p[14 + i / 6 % 3] = aligned(64 << i % 7, unit * 2 << i % powers)
+
+- fragment: free_all
+  steps:
+    - repeat i < 17: ['free(p[i])']
 
 - case: block/mixed-history
   clause: block.stable
@@ -8,13 +36,9 @@
   for: { seed: [1..4] }
   fresh: true
   steps:
-    - repeat i < 500:
-        - free(p[(i + 31 * seed) * i * i % 1013 % (4 << seed % 3 * 2)])
-        - free(p[(i + 57 * seed) * i % 1009 % (4 << seed % 3 * 2)])
-        - p[(i + 57 * seed) * i % 1009 % (4 << seed % 3 * 2)] = alloc((32 + i * i % 1021 % 32 << (i + seed) * i * i % 1019 % (7 + seed % 2 * 3)) / 4)
-        - realloc(p[(i + 83 * seed) * i % 1031 % (6 << seed % 3 * 2)], (32 + i * i % 1033 % 32 << (i + seed) * i % 1039 % (7 + seed % 2 * 3)) / 4)
-        - if i % 50 == 49:
-            - grown[i] = alloc(70000)
+    - repeat round < 10:
+        - use history(10 * seed + round, 50, 4 << seed % 3 * 2, 4, 7 + seed % 2 * 3)
+        - grown[round] = alloc(70000)
 
 - case: block/short-mixed-histories
   clause: block.stable
@@ -24,11 +48,7 @@
   fresh: true
   steps:
     - repeat round < 4:
-        - repeat i < 6:
-            - free(p[((i + 6 * round + 31 * seed) * (i + seed) + round) % 1013 % 3])
-            - free(p[i % 3])
-            - p[i % 3] = alloc(13 << (i + 7 * seed) * (i + round + seed) % 1019 % 9)
-        - free(p[(seed + round) % 3])
+        - use history(10 * seed + round, 6, 3, 8, 8)
         - large[round] = alloc(1100KiB)
         - free(large[round - seed % 2])
 
@@ -40,19 +60,8 @@
   steps:
     - &cycle
       cycle:
-        - &history
-          repeat i < 110:
-            - free(p[i * i * i % 1013 % 8])
-            - p[i * i * i % 1013 % 8] = alloc(unit * (1 + i * i % 1021 % 5) << i * i % 1019 % powers)
-            - free(p[(i + 31) * i % 1009 % 14])
-            - realloc(p[(i + 83) * i % 1031 % 8], unit * (1 + (i + 7) * i * i % 1033 % 5) << i % powers)
-            - if i % 6 == 5:
-                - free(q[i / 6 % 3])
-                - q[i / 6 % 3] = aligned(64 << i % 7, unit * 2 << i % powers)
-        - &give-back
-          repeat i < 8:
-            - free(p[i])
-            - free(q[i])
+        - use fitting_history(110, unit, powers)
+        - use free_all()
 
 - case: free/cycle-of-mixed-regimes
   clause: free.reuse
@@ -78,12 +87,11 @@
   ends_only: true
   steps:
     - cycle:
-        - repeat i < 40:
-            - free(p[(i + seed) * i * i % 1013 % 6])
-            - p[(i + seed) * i * i % 1013 % 6] = alloc((64 + i * i % 1021 % 64 << 10 + (i + 5 * seed) * i % 1019 % (2 * seed + 1)) - i * 8)
-            - free(q[i % 2])
-            - q[i % 2] = aligned(16 << i * i % 1031 % 9, 24 << i % 7)
-        - *give-back
+        - repeat round < 8:
+            - use history(10 * seed + round, 3, 6, 32KiB, 2 * seed)
+            - free(p[15 + round % 2])
+            - p[15 + round % 2] = aligned(16 << round, 24 << random(round, 7))
+        - use free_all()
 
 - case: threads/mixed-history-in-turns
   clause: threads.safe
@@ -92,15 +100,20 @@
   for: { unit: [100], powers: [10] }
   steps:
     - repeat round < 3:
-        - threads t < 1: [*history]
-        - *history
+        - threads t < 1: ['use fitting_history(110, unit, powers)']
+        - use fitting_history(110, unit, powers)
 
 - case: alloc/exhausted-mixed-history
   clause: alloc.exhaustion
   about: Goes on with a mixed history once memory has run out, where each call takes a port's last resort.
   needs: [own-heap, grows]
   for: { unit: [300], powers: [9] }
-  steps: [*history, exhaust alloc(40000), *history, check(), *give-back, recover()]
+  steps:
+    - use fitting_history(110, unit, powers)
+    - exhaust alloc(40000):
+        - use fitting_history(110, unit, powers)
+        - check()
+        - use free_all()
 
 - case: calloc/mixed-history
   clause: calloc.zeroed
@@ -108,11 +121,22 @@
   needs: [zeroes]
   steps:
     - repeat i < 100:
-        - free(p[i * i * i % 1013 % 12])
-        - p[i * i * i % 1013 % 12] = calloc(1 + i * i % 1021 % 5, 1000 << i * i % 1019 % 6)
-        - realloc(p[(i + 83) * i % 1031 % 36], 9000 * (1 + i % 13))
-        - if i % 16 == 15:
-            - wait(4)
+        - let key = 4 * i
+        - free(p[random(key, 12)])
+        - p[random(key, 12)] = calloc(1 + random(key + 1, 5), 1000 << random(key + 2, 6))
+        - realloc(p[random(key + 3, 36)], 9000 * (1 + i % 13))
+        - if i % 16 == 15: [wait(4)]
+
+- fragment: aligned_history
+  takes: [unit]
+  steps:
+    - repeat i < 110:
+        - let key = 8 * i
+        - free(p[random(key, 12)])
+        - p[random(key, 12)] = aligned(8 << random(key + 1, 8), unit * (1 + random(key + 2, 24)))
+        - free(p[random(key + 3, 20)])
+        - realloc(p[random(key + 4, 12)], unit * (1 + random(key + 5, 40)))
+    - use free_all()
 
 - case: realloc/mixed-history-of-aligned
   clause: realloc.keeps-contents
@@ -120,13 +144,5 @@
   apis: [malloc, libheap]
   for: { unit: [8, 200] }
   steps:
-    - &aligned-history
-      repeat i < 110:
-        - free(p[i * i * i % 1013 % 12])
-        - p[i * i * i % 1013 % 12] = aligned(8 << i * i % 1019 % 8, unit * (1 + i * i % 1021 % 24))
-        - free(p[(i + 31) * i % 1009 % 20])
-        - realloc(p[(i + 83) * i % 1031 % 12], unit * (1 + (i + 7) * i * i % 1033 % 40))
-    - &aligned-back
-      repeat i < 12:
-        - free(p[i])
-    - cycle: [*aligned-history, *aligned-back]
+    - use aligned_history(unit)
+    - cycle: [use aligned_history(unit)]

@@ -24,8 +24,8 @@
   apis: [mman]
   steps:
     - repeat i < 300:
-        - unmap(m[i * i % 41])
-        - m[i * i % 41] = map(1 + i * 7919 % (6 * PAGE), ReadWrite)
+        - unmap(m[random(i, 20)])
+        - m[random(i, 20)] = map(1 + random(i + 1000, 6 * PAGE), ReadWrite)
 
 - case: mman/neighbours
   clause: block.stable

@@ -98,13 +98,14 @@
     - capacity()
     - &history
       repeat i < 600:
-        - free(p[(i + 31 * seed) * i * i % 1013 % 24])
-        - p[(i + 31 * seed) * i * i % 1013 % 24] = alloc((i + seed) * i * i % 1021 % most)
-        - free(p[(i + 57 * seed) * i % 1009 % 48])
-        - realloc(p[(i + 83 * seed) * i % 1031 % 48], 1 + (i + 7 * seed) * i * i % 1033 % most)
+        - let key = 8 * (1000 * seed + i)
+        - free(p[random(key, 24)])
+        - p[random(key, 24)] = alloc(random(key + 1, most))
+        - free(p[random(key + 2, 48)])
+        - realloc(p[random(key + 3, 48)], 1 + random(key + 4, most))
         - if i % 2:
-            - free(q[i * i % 1019 % 6])
-            - q[i * i % 1019 % 6] = aligned(16 << (i + seed) * i % 1039 % (2 + seed), 1 + (i + 3 * seed) * i % 1049 % most)
+            - free(q[random(key + 5, 6)])
+            - q[random(key + 5, 6)] = aligned(16 << random(key + 6, 2 + seed), 1 + random(key + 7, most))
     - &give-back
       repeat i < 24:
         - free(p[i])

@@ -155,7 +155,7 @@
     taker: &who [main, thread, few, crowd, destructor, last_destructor]
     giver: *who
     memory: [plenty, gone, failing, gone_and_failing]
-  for: { size: &regimes [24, 1000, 40000, 300000], alignment: *alignments }
+  for: { size: [24, 1000, 40000, 300000], alignment: *alignments }
   fresh: true
   ends_only: true
   steps:
@@ -163,6 +163,7 @@
     - if memory == gone:
         - exhaust alloc(40000): ['use hand_over(3, false) with any(size)']
     - if memory == failing:
+        - free(null)
         - fail_system(1, 1000): ['use hand_over(3, false) with any(size)']
     - if memory == gone_and_failing:
         - exhaust alloc(40000):
@@ -171,14 +172,17 @@
 
 - case: sweep/conditions-in-a-cycle
   clause: free.reuse
-  about: Combines the entry point, size, alignment, who allocates and who frees, and repeats each combination.
+  about: Combines the entry point, alignment, who allocates and who frees, and repeats each combination.
   needs: [own-heap, grows]
   combine: true
   choose: { taker: *who, giver: *who }
-  for: { size: *regimes, alignment: [32, 4096] }
+  for: { alignment: [32, 4096], small: ['0..min(BREADTH, 1)'] }
   fresh: true
   steps:
-    - cycle: ['use hand_over(32 - 28 * (taker == crowd), false) with any(size)']
+    # Threads are slow to start. So a round has many blocks, and a plain check has the main thread on one side.
+    - let each = 128 / (1 + 3 * (taker == few) + 15 * (taker == crowd))
+    - if BREADTH || taker == main || giver == main:
+        - cycle: ['use hand_over(each, false) with any(5000 - 4976 * small)']
 
 - fragment: wave
   takes: [size, blocks]
@@ -190,8 +194,8 @@
   steps:
     - use wave(200, 1500)
     - use wave(5000, 600)
-    - use wave(70000, 60)
-    - use wave(3MiB, 4)
+    - use wave(70000, 150)
+    - use wave(7MiB, 3)
 
 - case: sweep/system-calls
   clause: system.failure
@@ -229,19 +233,19 @@
 
 - case: sweep/mappings
   clause: map.usable
-  about: Starts a process with two mappings of each pair of sizes, and unmaps, replaces or cuts the first.
+  about: Starts a process with two mappings of each pair of sizes, and replaces, outlives or protects the first.
   apis: [starboard, mman]
+  since: 10
   combine: true
-  choose: { then: [comes_again, loses_head, loses_tail] }
-  for: { first: [&pages ladder 1..1024], second: [*pages], rights: [Read, ReadWrite], short_by: [0, 1] }
+  choose: { then: [comes_again, outlives, is_protected] }
+  for: { first: [&pages ladder 1..256], second: [*pages], rights: [Read, ReadWrite], short_by: [0, 1] }
   fresh: true
-  ends_only: true
   steps:
     - m = map(first * PAGE, ReadWrite)
     - n = map(second * PAGE - short_by, rights)
     - if then == comes_again: [unmap(m), 'm = map(second * PAGE, ReadWrite)']
-    - if then == loses_head && first > 1: ['unmap(m, 0, PAGE)']
-    - if then == loses_tail && first > 1: ['unmap(m, (first - 1) * PAGE, PAGE)']
+    - if then == outlives: [unmap(n)]
+    - if then == is_protected: ['protect(m, (first - 1) * PAGE, PAGE, Read)']
     - check()
 
 - case: sweep/holes

@@ -20,8 +20,8 @@
     - threads t < 4:
         - repeat i < 400:
             - free(p[t * 8 + i % 8])
-            - p[t * 8 + i % 8] = alloc(1 + i * 7919 % most)
-            - realloc(p[t * 8 + (i + 3) % 8], 1 + i * 104729 % most)
+            - p[t * 8 + i % 8] = alloc(1 + random(2 * i, most))
+            - realloc(p[t * 8 + (i + 3) % 8], 1 + random(2 * i + 1, most))
 
 - case: threads/free-after-exit
   clause: threads.safe

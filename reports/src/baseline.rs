@@ -1,6 +1,6 @@
 //! Known failures, so that a run fails only on something new.
 
-use crate::{CaseResult, Failure, Run, Status, plain, words};
+use crate::{CaseResult, Failure, FailureId, Run, Status, plain, words};
 use indexmap::IndexSet;
 use sbconform_cases::Clause;
 use serde::{Deserialize, Deserializer, Serialize, de};
@@ -10,12 +10,32 @@ use std::fmt;
 /// The version of the baseline format that this release writes.
 const VERSION: u64 = 1;
 
+/// The edition of the built-in cases. A baseline that names none was written for the first.
+const SUITE: u64 = 2;
+
+/// What the ids hold of the cases that the second edition added for old clauses, or gave other random numbers.
+const RENEWED_CASES: [&str; 11] = [
+    "/sweep/",
+    "mixed-",
+    "/aligned/among-tiny-holes",
+    "/alloc/exhausted-among-small-holes",
+    "/block/splits-and-merges",
+    "/block/upward-growth",
+    "/free/cycle-among-large-holes",
+    "/fresh/each-size-upward",
+    "/mman/many-live",
+    "/threads/resize",
+    "/survey/",
+];
+
 /// The violations that a port is known to have.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Baseline {
     #[serde(deserialize_with = "readable_version")]
     version: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    suite: Option<u64>,
     #[serde(default)]
     known: Vec<Entry>,
 }
@@ -68,7 +88,7 @@ impl Baseline {
             let rows = if labelled { rows.into_iter().cloned().collect() } else { Vec::new() };
             Entry { case: case.clone(), clause, kind, rows }
         });
-        Baseline { version: VERSION, known: entries.collect() }
+        Baseline { version: VERSION, suite: Some(SUITE), known: entries.collect() }
     }
 
     /// The baseline of `run`, with the entries of this one whose cases it left out or skipped.
@@ -80,7 +100,43 @@ impl Baseline {
         let mut renewed = Baseline::of(run);
         renewed.known.extend(self.known.iter().filter(unjudged).cloned());
         renewed.known.sort_by(|a, b| a.case.cmp(&b.case));
+        if run.leaves_cases_out() {
+            renewed.suite = self.suite;
+        }
         renewed
+    }
+
+    /// Whether it was written before this case was, as that is today.
+    fn predates(&self, case: &str) -> bool {
+        self.suite.is_none() && RENEWED_CASES.iter().any(|part| case.contains(part))
+    }
+
+    /// Marks each failure in a newer case as known if it has a known one's cause, or its API and clause.
+    fn excuse_newer_cases(&self, run: &mut Run) {
+        let is_known = |id: &&FailureId| {
+            let result = run.results.iter().find(|it| it.case == id.case);
+            result.and_then(|it| it.failures.get(id.index)).is_some_and(|it| it.known)
+        };
+        let causes = run.causes.iter().filter(|it| it.failures.iter().any(|id| is_known(&id)));
+        let explained: Vec<_> = causes.flat_map(|it| it.failures.clone()).collect();
+        let mut excused = IndexSet::new();
+        for result in run.results.iter_mut().filter(|it| self.predates(&it.case)) {
+            let api = format!("{}/", result.api);
+            for (index, failure) in result.failures.iter_mut().enumerate() {
+                let is_alike =
+                    |it: &Entry| it.case.starts_with(&api) && it.clause.id() == failure.clause;
+                let id = FailureId { case: result.case.clone(), index };
+                if !failure.known && (explained.contains(&id) || self.known.iter().any(is_alike)) {
+                    failure.known = true;
+                    excused.insert(id.case);
+                }
+            }
+        }
+        run.warnings.extend(excused.first().map(|case| {
+            format!(
+                "the baseline is older than cases such as {case}, whose failures it excuses by their cause or clause alone; write it again"
+            )
+        }));
     }
 
     /// Marks the failures of `run` that are known, and lists the entries that no longer fail.
@@ -100,19 +156,21 @@ impl Baseline {
             for index in 0..result.failures.len() {
                 let racy = result.is_racy(&result.failures[index].clause);
                 let failure = &mut result.failures[index];
-                if let Some(new_rows) = mark_known(failure, &entries, racy) {
+                let new_rows = mark_known(failure, &entries, racy);
+                if let Some(new_rows) = new_rows.filter(|_| !self.predates(&result.case)) {
                     run.warnings
                         .push(format!("{} is in the baseline, but has {new_rows}", result.case));
                 }
             }
             for entry in entries {
-                match entry.standing(result) {
+                match entry.standing(result, self.predates(&result.case)) {
                     Standing::Needed => {}
                     Standing::Stale(line) => run.stale.push(line),
                     Standing::InDoubt(line) => run.warnings.push(line),
                 }
             }
         }
+        self.excuse_newer_cases(run);
     }
 }
 
@@ -156,7 +214,7 @@ impl Entry {
         !run.leaves_cases_out() && self.result_in(run).is_none()
     }
 
-    fn standing(&self, result: &CaseResult) -> Standing {
+    fn standing(&self, result: &CaseResult, has_changed: bool) -> Standing {
         // Another clause's violation ends a row early, and may hide this one.
         let failing: HashSet<&str> = (result.failures.iter())
             .filter(|failure| failure.clause == self.clause.id() || failure.status.is_violation())
@@ -168,6 +226,8 @@ impl Entry {
         let name = format!("{} ({})", plain(&self.case, 200), self.clause);
         let doubt = if result.is_racy(self.clause.id()) {
             Some("a race need not show on every run")
+        } else if has_changed {
+            Some("its case has changed since")
         } else {
             (result.rows.skipped > 0).then_some("some rows of its case were skipped")
         };

@@ -5,6 +5,7 @@
 mod bare;
 #[path = "../../tests/common/mod.rs"]
 mod common;
+mod fresh;
 
 use bare::Allocator;
 use libloading::os::unix::Library;
@@ -23,6 +24,7 @@ const PAIRED_ROUNDS: usize = 9;
 
 fn main() {
     let session = common::session(PortSpec::library("libc.so.6"));
+    fresh::compare(&session, &load("libc.so.6"));
     let profile = &session.profiles()[0];
     let programs: Vec<_> = (0..PROGRAMS)
         .map(|index| bare::compile(profile, &seeded(profile, Style::Flat, 0, index)))

@@ -8,11 +8,11 @@ use sbconform_cases::Clause;
 
 impl<'a> Generator<'a> {
     /// Each with whether it fits this program, and its weight among the episodes.
-    pub(super) fn histories(&self) -> [(bool, Action<'a>); 12] {
+    pub(super) fn histories(&self) -> [(bool, Action<'a>); 13] {
         let (profile, full) = (self.profile, self.style == Style::Full);
         let survives = self.families.iter().all(|family| !profile.aborts(family));
         let is_roomy = survives && profile.known_size().is_none() && profile.is_roomy();
-        let has_system = Clause::SystemFailure.level(profile.api).is_some();
+
         let has_size = profile.known_size().is_some() || profile.rules().receiver == Receiver::Heap;
         [
             (survives, (Self::second_life, 3)),
@@ -25,9 +25,14 @@ impl<'a> Generator<'a> {
             (survives && full, (Self::under_a_power, 2)),
             (is_roomy && full && profile.limits.is_none(), (Self::large_alignment, 2)),
             (profile.allows_threads() && survives, (Self::exiting_thread, 4)),
-            (has_system && survives && full, (Self::failing_system, 3)),
+            (self.can_fail_system() && survives && full, (Self::failing_system, 3)),
+            (survives && full && profile.frees(), (Self::combined_conditions, 4)),
             (has_size && survives && full && profile.frees(), (Self::capacity, 4)),
         ]
+    }
+
+    pub(super) fn can_fail_system(&self) -> bool {
+        Clause::SystemFailure.level(self.profile.api).is_some()
     }
 
     /// A size of any regime, with each power of two as likely as the next.

@@ -4,6 +4,7 @@
 //! fault cannot hide the others, and what is left gets many turns.
 
 mod blocks;
+mod conditions;
 mod episodes;
 mod heaps;
 mod histories;

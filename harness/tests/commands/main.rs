@@ -27,6 +27,7 @@ mod reference;
 mod runner;
 mod saved_runs;
 mod small_heaps;
+mod sweeps;
 mod terminal;
 mod unanswered;
 mod unchecked;
