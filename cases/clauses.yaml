@@ -93,6 +93,11 @@
     - id: free.reuse
       levels: { must: [starboard, malloc, libheap, mem] }
       text: Freed memory becomes available again, so the footprint of a repeated cycle levels off.
+    - id: free.last-destructor
+      levels: { should: [starboard, malloc, libheap] }
+      text: A thread whose only call is a free in the last round of its key destructors leaves nothing behind.
+      sources:
+        - { apis: [starboard, malloc, libheap], source: "custom: the C library frees a thread's own buffers that late" }
     - id: free.address-space
       levels: { should: [starboard, malloc, libheap] }
       text: Freed memory does not pile up as inaccessible address space, even where that is limited.

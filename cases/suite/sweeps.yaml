@@ -128,7 +128,7 @@
         - free(p[share + shares * i])
 
 - fragment: hand_over
-  about: Has `taker` allocate some blocks on each of its threads, and `giver` free them all.
+  about: Has `taker` allocate some blocks on each of its threads, and `giver` free them all. Of their words, the destructors' come last.
   takes: [each, fails_too]
   steps:
     - let takers = 1 + 2 * (taker == few) + 16 * (taker == crowd)
@@ -136,15 +136,15 @@
     - if taker == main: ['use take_some(0, each, fails_too)']
     - if taker == thread || takers > 1:
         - threads t < takers: ['use take_some(t, each, fails_too)']
-    - if taker == destructor || taker == last_destructor:
+    - if taker >= destructor:
         - exiting r < 5:
-            - if r == 1 + 3 * (taker == last_destructor): ['use take_some(0, each, fails_too)']
+            - if r == 1 + 3 * (taker > destructor): ['use take_some(0, each, fails_too)']
     - if giver == main: ['use free_a_share(0, 1, each * takers)']
     - if giver == thread || givers > 1:
         - threads t < givers: ['use free_a_share(t, givers, max(each * takers, givers))']
-    - if giver == destructor || giver == last_destructor:
+    - if giver >= destructor:
         - exiting r < 5:
-            - if r == 1 + 3 * (giver == last_destructor): ['use free_a_share(0, 1, each * takers)']
+            - if r == 1 + 3 * (giver > destructor): ['use free_a_share(0, 1, each * takers)']
 
 - case: sweep/conditions
   clause: block.disjoint
@@ -175,7 +175,8 @@
   about: Combines the entry point, alignment, who allocates and who frees, and repeats each combination.
   needs: [own-heap, grows]
   combine: true
-  choose: { taker: *who, giver: *who }
+  # No port can clean up after an allocation in the last round of destructors. The next sweep has frees there.
+  choose: { taker: &in_time [main, thread, few, crowd, destructor], giver: *in_time }
   for: { alignment: [32, 4096], small: ['0..min(BREADTH, 1)'] }
   fresh: true
   steps:
@@ -183,6 +184,20 @@
     - let each = 128 / (1 + 3 * (taker == few) + 15 * (taker == crowd))
     - if BREADTH || taker == main || giver == main:
         - cycle: ['use hand_over(each, false) with any(5000 - 4976 * small)']
+
+- case: sweep/last-frees-in-a-cycle
+  clause: free.last-destructor
+  about: Frees blocks of each size regime in the last round of key destructors, on threads that make no other call.
+  needs: [own-heap, grows]
+  combine: true
+  for: { size: [1000, 40000, 300000] }
+  fresh: true
+  steps:
+    - let blocks = min(128, 1MiB / size)
+    - cycle:
+        - repeat i < blocks: ['p[i] = alloc(size)']
+        - exiting r < 5:
+            - if r == 4: ['use free_a_share(0, 1, blocks)']
 
 - fragment: wave
   takes: [size, blocks]
@@ -230,6 +245,7 @@
             - repeat round < 2:
                 - repeat i < 1500 / (1 << 3 * regime): ['p[i] = calloc(1, size)']
                 - repeat i < 1500 / (1 << 3 * regime): ['free(p[i])']
+        - repeat round < 2: ['large = calloc(1, 7MiB)', free(large)]
 
 - case: sweep/mappings
   clause: map.usable

@@ -138,6 +138,10 @@ impl<'a> Rows<'a> {
                 expr.substitute(&mut |name| {
                     value(name).map(|(_, value)| self.without_words(value))
                 });
+                // A sweep's sums are its own bookkeeping. Those of another case tell its reader something.
+                if self.case.is_sweep() {
+                    expr.fold();
+                }
             }
         });
         self.decided(steps)

@@ -43,18 +43,19 @@ impl Caller {
 }
 
 impl Generator<'_> {
-    fn caller(&mut self) -> Caller {
+    fn caller(&mut self, last_round: u64) -> Caller {
         match self.number(0..=if self.profile.allows_threads() { 4 } else { 0 }) {
             0 | 1 => Caller::Main,
             2 => Caller::Threads(self.number(1..=4)),
             3 => Caller::Threads(self.number(5..=40)),
-            _ => Caller::Destructor(self.number(1..=4)),
+            _ => Caller::Destructor(self.number(1..=last_round)),
         }
     }
 
-    /// Blocks that one caller takes and another perhaps resizes, and frees.
-    fn hand_over(&mut self) -> Vec<Step> {
-        let (taker, giver, array) = (self.caller(), self.caller(), self.handle('a'));
+    /// Blocks that one caller takes and another perhaps resizes, and frees. No key destructor calls after `last_round`.
+    fn hand_over(&mut self, last_round: u64) -> Vec<Step> {
+        let (taker, giver, array) =
+            (self.caller(last_round), self.caller(last_round), self.handle('a'));
         let count = taker.threads() * giver.threads() * self.pick([1, 1, 3, 20]);
         let most = (self.profile.headroom() / 4).min(8 * MIB) / count;
         let (size, resized) = (self.size_up_to(most).max(1), self.size_up_to(most).max(1));
@@ -89,13 +90,14 @@ impl Generator<'_> {
             shortages.insert(place as usize, failure);
         }
         if shortages.is_empty() {
-            let round = self.hand_over();
+            // The port needs a round of destructors in which to clean up.
+            let round = self.hand_over(3);
             return self.steps.push(Step::Block(Head::Cycle, round));
         }
         let ends = vec![Step::Call(call(Op::Recover, [])); shortages.len()];
         self.steps.extend(shortages.into_iter().map(Step::Call));
         for _ in 0..self.number(1..=3) {
-            let steps = self.hand_over();
+            let steps = self.hand_over(4);
             self.steps.extend(steps);
             if self.profile.reads_clock() && self.one_in(3) {
                 self.push(call(Op::Wait, [11]));

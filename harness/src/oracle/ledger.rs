@@ -62,6 +62,10 @@ impl Budget {
     fn charge(&mut self, bytes: u64) -> Demand {
         self.asked = self.asked.saturating_add(bytes);
         self.asked_in_row = self.asked_in_row.saturating_add(bytes);
+        self.standing()
+    }
+
+    fn standing(&self) -> Demand {
         match (self.asked <= self.limit, self.asked_in_row <= self.limit) {
             (true, _) => Demand::Modest,
             (_, true) => Demand::ModestIfFresh,
@@ -210,6 +214,13 @@ impl<'a> Ledger<'a> {
             _ if bytes > largest || alignment > Profile::MODEST_ALIGNMENT => Demand::Beyond,
             demand => demand,
         })
+    }
+
+    /// What has become of a modest request by now. Other threads' requests may have reached the port first.
+    pub fn standing(&self, receiver: ReceiverId) -> Demand {
+        let Books { process, pools, .. } = &*self.books();
+        let fixed = receiver.and_then(|heap| pools.get(&heap)).filter(|pool| !pool.extends);
+        fixed.map_or(process, |pool| &pool.budget).standing()
     }
 
     /// Ends the program if a refusal of so many bytes may be the machine's doing.
@@ -361,6 +372,16 @@ mod tests {
             assert_eq!(demand(), Demand::ModestIfFresh);
             ledger.refund_budget();
             assert_eq!(demand(), Demand::Modest);
+        });
+    }
+
+    #[test]
+    fn a_modest_request_is_no_longer_owed_once_others_have_spent_the_budget() {
+        with_ledger(Api::Malloc, |ledger, profile| {
+            assert_eq!(ledger.demand(None, 1000, 0).unwrap(), Demand::Modest);
+            assert_eq!(ledger.standing(None), Demand::Modest);
+            ledger.demand(None, profile.modest_total(), 0).unwrap();
+            assert_eq!(ledger.standing(None), Demand::Beyond);
         });
     }
 

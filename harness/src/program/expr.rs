@@ -203,17 +203,26 @@ impl Expr {
         })
     }
 
-    /// Works out the parts that are numbers alone.
+    /// Works out the parts that are numbers alone, and leaves out the numbers that change nothing.
     pub fn fold(&mut self) {
+        use Operator::{Add, Divide, Multiply, Subtract};
         let Expr::Binary(operator, sides) = self else { return };
         sides.0.fold();
         sides.1.fold();
-        let number = match **sides {
-            (Expr::Number(left), Expr::Number(right)) => operator.apply(left, right),
-            (Expr::Number(side), _) | (_, Expr::Number(side)) => operator.decided_by(side),
+        let simpler = match (*operator, &**sides) {
+            (_, (Expr::Number(left), Expr::Number(right))) => {
+                operator.apply(*left, *right).map(Expr::Number)
+            }
+            (Add, (Expr::Number(0), other))
+            | (Multiply, (Expr::Number(1), other))
+            | (Add | Subtract, (other, Expr::Number(0)))
+            | (Multiply | Divide, (other, Expr::Number(1))) => Some(other.clone()),
+            (_, (Expr::Number(side), _) | (_, Expr::Number(side))) => {
+                operator.decided_by(*side).map(Expr::Number)
+            }
             _ => None,
         };
-        number.into_iter().for_each(|number| *self = Expr::Number(number));
+        simpler.into_iter().for_each(|it| *self = it);
     }
 
     /// Whether it has such a leaf.

@@ -356,6 +356,19 @@ impl FromStr for Opening {
     }
 }
 
+impl FromStr for Head {
+    type Err = String;
+
+    fn from_str(line: &str) -> Parsed<Head> {
+        match line.parse()? {
+            Opening::Head(head) => Ok(head),
+            Opening::Under(_) | Opening::Require | Opening::Skip => {
+                Err("it opens no loop and no `if`".into())
+            }
+        }
+    }
+}
+
 impl FromStr for Values {
     type Err = String;
 

@@ -114,6 +114,7 @@ static void start_with(char **argv, const char *variable, const char *value) {
     setenv(variable, value, 1);
     execv("/proc/self/exe", argv);
 }
+
 // Runs the steps in a child, so that a crash, an exit and a hang all end as failures.
 static int verdict_of(char **argv, void (*steps)(void)) {
     int status = 0;

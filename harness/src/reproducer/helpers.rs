@@ -52,7 +52,7 @@ pub fn named(subject: Subject, mut names: BTreeSet<String>) -> Helpers {
 /// What each `$NAME` stands for. No name begins with one that comes before it.
 fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, String)> {
     let symbols = subject.symbols.and_then(|file| std::path::absolute(file).ok());
-    let syncs = mman::SYNCS.map(|it| mman::spelled(Type::SyncFlags, it.into()).unwrap_or_default());
+    let syncs = mman::SYNCS.map(|it| mman::spelled(Type::SyncFlags, it).unwrap_or_default());
     let words = [
         ("LOOKUP", if subject.has_hidden_names { "hidden" } else { "dlsym" }.into()),
         ("SYMBOLS", symbols.map_or("NULL".into(), |file| string(&file.to_string_lossy()))),

@@ -97,7 +97,7 @@ fn main(subject: Subject, writer: &Writer, runs: Runs) -> Lines {
         true => ["argv", "\"LD_PRELOAD\"", "argv[1]"],
         false => ["argv", "\"GLIBC_TUNABLES\"", "\"glibc.rtld.optional_static_tls=65536\""],
     };
-    ["Number", "Unsigned"].into_iter().for_each(|name| _ = writer.uses(name));
+    ["Number", "Unsigned", "verdict_of"].into_iter().for_each(|name| _ = writer.uses(name));
     let mut lines = vec!["(void)argc;".into(), writer.helper("start_with", &setting) + ";"];
     lines.extend(
         (runs == Runs::ForSomeSeconds).then(|| "time_t end = time(NULL) + RACE_SECONDS;".into()),

@@ -87,7 +87,7 @@ fn a_mistake_is_refused_with_its_file_and_line() {
         (format!("{HEAD}  step: []\n"), 3, "unknown field `step`"),
         (HEAD.replace("usable", "useful"), 2, "unknown clause `block.useful`"),
         (format!("{HEAD}  apis: [posix]\n"), 3, "`posix`, expected one of `starboard`"),
-        (format!("{HEAD}  format: 3\n"), 3, "upgrade it"),
+        (format!("{HEAD}  format: 4\n"), 3, "upgrade it"),
         (format!("{HEAD}  steps:\n  - alloc(1)\n  - aloc(1)\n"), 5, "unknown step `aloc`"),
         (format!("{HEAD}  steps:\n  - cycle:\n    - alloc()\n"), 5, "the form is alloc(size)"),
         (format!("{HEAD}  steps: [alloc(n)]\n"), 1, "`n` is no constant"),

@@ -112,5 +112,5 @@ fn each_report_names_libc_the_loading_and_the_source_and_no_other_api() {
     }
     let opening = |name: &str, end: &str| place.read(name).split(end).next().unwrap().to_owned();
     assert!(opening("r.md", "###").contains("- **CRASH** free.null (must): free(NULL)"));
-    assert!(opening("r.html", "</header>").contains("free(NULL): the process was killed"));
+    assert!(opening("r.html", "</header>").contains("free(NULL)</code> the process was killed"));
 }

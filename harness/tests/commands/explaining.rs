@@ -25,7 +25,9 @@ fn a_damaged_block_names_the_call_that_changed_it() {
     assert!(run.causes[0].failures.len() > 1 && failure.trace.len() <= 4, "{failure:#?}");
     assert!(failure.trace.last().unwrap().call.starts_with("free("));
     assert!(failure.actual.starts_with("this call changed"), "{failure:#?}");
-    assert!(failure.reproducer.as_ref().unwrap().lines().count() <= 60);
+    let program = failure.reproducer.as_ref().unwrap();
+    let steps = program.lines().skip_while(|line| *line != "static void steps(void) {");
+    assert!((4..=30).contains(&steps.take_while(|line| *line != "}").count()), "{program}");
     // Not every machine has a watchpoint to give.
     assert!(run.causes[0].frames.first().is_none_or(|frame| frame.function == "release"));
 }

@@ -81,6 +81,7 @@ fn passes(port: &Port) -> Result<(), Failed> {
 }
 
 fn describe(code: i32, run: &Run) -> Failed {
-    let failures = render_failures(run).unwrap_or_default();
+    let failures =
+        render_failures(run).unwrap_or_default() + run.incomplete.as_deref().unwrap_or("");
     format!("exit {code}, with breaches of {:?}\n{failures}", breached(run, Status::Warn)).into()
 }

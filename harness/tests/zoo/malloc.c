@@ -421,10 +421,23 @@ void *malloc(size_t size) {
     return or_enomem(block);
 }
 
+// A record for each thread that frees, which a key destructor gives back.
+enum { RECORD = 32 << 10 };
+static pthread_key_t record_key;
+static __thread char *record;
+
+static void drop_record(void *own) { munmap(own, RECORD); }
+
+static void make_record(void) {
+    record = mmap(NULL, RECORD, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (record != MAP_FAILED) *record = 1, pthread_setspecific(record_key, record);
+}
+
 void free(void *block) {
     on_call();
     if (!block && !IS(free_null_crashes)) return;
     int saved = errno;
+    if (IS(first_free_makes_record) && !record) make_record();
     if (IS(large_free_clears_errno) && is_large(header_of(block)->slot_size)) saved = 0;
     release(block);
     if (!IS(failed_unmap_sets_errno)) errno = IS(free_clears_errno) ? 0 : saved;
@@ -530,6 +543,7 @@ size_t malloc_usable_size(void *block) {
 __attribute__((constructor)) static void start(void) {
     if (!IS(no_fork_handlers) && !sets_up_lazily()) register_fork_handlers();
     pthread_key_create(&thread_end, end_thread);
+    if (IS(first_free_makes_record)) pthread_key_create(&record_key, drop_record);
 }
 
 __attribute__((used)) static void choose_exports(void) {

@@ -260,6 +260,7 @@ faulty:
   - { source: malloc, variant: failed_unmap_sets_errno, clause: errno.free-preserves, batch: field, kind: errno, cases: [system/] }
   - { source: malloc, variant: calloc_trusts_failed_purge, clause: calloc.zeroed, batch: field, kind: calloc, cases: [system/] }
   - { source: malloc, variant: late_calls_refill_cache, clause: free.reuse, batch: field, kind: leak, cases: [cycle-of-key-destructors] }
+  - { source: malloc, variant: first_free_makes_record, clause: free.last-destructor, batch: field, kind: leak, cases: [last-frees] }
   - { source: malloc, variant: late_calls_abort, clause: threads.safe, batch: field, kind: race, cases: [threads/key-destructors] }
   - { source: malloc, variant: cache_overflow_skips_lock, clause: threads.safe, batch: field, kind: race, racy: true, cases: [bursts] }
   - { source: malloc, variant: lead_is_32_bits, clause: block.stable, or: free.reuse, batch: field, kind: huge, bits: 64, cases: [aligned/gibibytes] }
@@ -386,7 +387,7 @@ legal:
   - { source: malloc, variant: failure_sets_eagain, cases: [errno, system, exhaust, /alloc/, posix] }
   - { source: malloc, variant: lazy_set_up, cases: [fresh/, threads/fork] }
   - { source: malloc, variant: large_cache }
-  - { source: malloc, variant: thread_cache }
+  - { source: malloc, variant: thread_cache, warns: [free.last-destructor] }
   - { source: malloc, variant: quarantine, cases: [cycle-of-odd, cycle-of-two, realloc/, calloc/, exhaust, system/] }
   - { source: malloc, variant: small_budget }
   - { source: malloc, variant: gaps_between_mappings }

@@ -36,6 +36,7 @@ impl Wish {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Attempt<'r, 'a> {
     pub shared: &'r Shared<'a>,
     pub live: &'r Live<'a>,

@@ -11,7 +11,13 @@ use sbconform_cases::Clause::*;
 
 /// Judges NULL, and gives the old block if it is still live.
 pub fn judge(attempt: &Attempt) -> Judged<Option<Block>> {
-    let Shared { profile, verdict, .. } = attempt.shared;
+    let Shared { profile, verdict, ledger, .. } = attempt.shared;
+    let attempt = &match attempt.demand {
+        Demand::Modest => {
+            Attempt { demand: ledger.standing(attempt.request.place.receiver), ..*attempt }
+        }
+        _ => *attempt,
+    };
     let on_failure = attempt.request.place.family.on_failure;
     if on_failure == OnFailure::Abort {
         let complaint =

@@ -61,7 +61,14 @@ pub fn run(rooms: &Rooms, body: &mut dyn FnMut(Fill) -> Judged) -> Judged {
     let verdict = &rooms.shared.verdict;
     let clause = verdict.focused(
         FreeReuse,
-        &[ReallocKeepsContents, ReallocZero, ReallocFailureFrees, UnmapReleases, LibheapDelete],
+        &[
+            FreeLastDestructor,
+            ReallocKeepsContents,
+            ReallocZero,
+            ReallocFailureFrees,
+            UnmapReleases,
+            LibheapDelete,
+        ],
     );
     verdict.needs(clause)?;
     let result = Cycle::start(rooms, body, clause).and_then(Cycle::judge);

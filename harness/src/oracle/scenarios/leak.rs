@@ -220,7 +220,7 @@ mod tests {
     #[test]
     fn one_late_step_of_a_heap_is_no_leak() {
         let holds =
-            |blocks: u64| (blocks.min(40_000) * 100 + blocks.min(70_000) / 70_000 * 4 * MIB, 0);
+            |blocks: u64| (blocks.min(70_000) * 4 + blocks.min(70_000) / 70_000 * 4 * MIB, 0);
         assert!(leak_of(1000, false, holds).is_none());
     }
 
