@@ -115,8 +115,8 @@ pub struct Room(Vec<(Resource, libc::rlimit64, u64)>);
 impl Room {
     /// Raises the limits, if any of ours is in force.
     pub fn for_threads(count: u64) -> Room {
-        // Each may get a stack, and an arena of libc's.
-        let bytes = count * (4 << 20) + (256 << 20);
+        // Each may get a stack, and an arena of libc's, which is cut from 128 MiB. All do so at once.
+        let bytes = count * (132 << 20) + (128 << 20);
         let raise = |resource: Resource| {
             let (old, used) = (resource.limit().and(resource.get())?, resource.used()?);
             resource
