@@ -28,6 +28,12 @@ pub fn shrink(
     shrinker.best
 }
 
+/// Whether `candidate` has lost the delay that makes threads meet. One trial may fail without it, and the next pass.
+fn leaves_race_to_luck(best: &[Step], candidate: &[Step]) -> bool {
+    let delays = |steps| program::has_call(steps, &|call| call.op == Op::SlowSetUp);
+    delays(best) && !delays(candidate) && program::has_block(candidate, &Head::starts_threads)
+}
+
 struct Shrinker<'a> {
     best: Vec<Step>,
     /// The programs that were tried, which later passes would try again.
@@ -62,6 +68,7 @@ impl Shrinker<'_> {
         let candidate = program::without_orphans(candidate);
         let kept = candidate != self.best
             && !program::calls(&candidate).is_empty()
+            && !leaves_race_to_luck(&self.best, &candidate)
             && self.tried.insert(program::lines(&candidate))
             && (self.still_fails)(&candidate)?;
         if kept {

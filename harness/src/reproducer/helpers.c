@@ -307,8 +307,10 @@ static void space_by_blocks(int n) {
 
 // Where a block with a large alignment lies in its mapping depends on the mapping's address.
 static void shift_mappings(int pages) {
-    if (pages && mmap(NULL, 1 << 20 | pages * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == MAP_FAILED)
-        CANNOT_CHECK("there is no address space");
+    int gaps = pages ? (8 << 20) / PAGE : 0;  // between the libraries, where small mappings would go unmoved
+    for (int n = 0; n < gaps + pages; n++)
+        if (mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == MAP_FAILED)
+            CANNOT_CHECK("there is no address space");
 }
 
 static void *volatile wide_spacer;
