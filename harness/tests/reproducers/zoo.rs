@@ -10,7 +10,11 @@ fn faults() -> Vec<(String, Port)> {
     here.map(|fault| (fault.name(), fault)).collect()
 }
 
+/// Some faults show only in some address layouts, and each process gets a new one.
+const TRIES: usize = 3;
+
 /// Checks the first failure under the fault's clause. The cases on that clause are tried first.
+/// No program may fail on the reference, and one of `TRIES` must fail on the port.
 fn confirm(fault: &Port) -> Result<(), String> {
     let folder = common::scratch();
     let (port, clause) = (fault.build(folder.path()), fault.clause.unwrap());
@@ -23,21 +27,27 @@ fn confirm(fault: &Port) -> Result<(), String> {
     };
     let cases = sbconform::case::built_in().unwrap();
     let api = fault.source.parse().unwrap();
-    let on_clause = cases
+    let on_clause: Vec<_> = cases
         .iter()
         .filter(|case| case.fits(api) && case.clause == clause)
-        .map(|case| case.full_id(api));
-    let failure =
-        find(&on_clause.collect::<Vec<_>>()).or_else(|| find(&[])).ok_or("sbconform missed it")?;
-    let reproducer = Reproducer::build(&failure.reproducer.ok_or("no reproducer")?, tools::QUICK)?;
-    reproducer
-        .on(&port)
-        .expect(1, "the port")
-        .map_err(|error| format!("{error}; {}", failure.rerun))?;
-    reproducer
-        .on(tools::conforming(&fault.source))
-        .expect(0, "the reference")
-        .map_err(|error| format!("{error}; {}", failure.rerun))
+        .map(|case| case.full_id(api))
+        .collect();
+    let mut shown = Ok(());
+    for _ in 0..TRIES {
+        let failure = find(&on_clause).or_else(|| find(&[])).ok_or("sbconform missed it")?;
+        let with_rerun = |error| format!("{error}; {}", failure.rerun);
+        let reproducer =
+            Reproducer::build(failure.reproducer.as_ref().ok_or("no reproducer")?, tools::QUICK)?;
+        reproducer
+            .on(tools::conforming(&fault.source))
+            .expect(0, "the reference")
+            .map_err(with_rerun)?;
+        shown = reproducer.on(&port).expect(1, "the port").map_err(with_rerun);
+        if shown.is_ok() {
+            break;
+        }
+    }
+    shown
 }
 
 #[test]
