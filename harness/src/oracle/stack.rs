@@ -6,7 +6,7 @@ use super::journal::Position;
 use super::verdict::{Judged, Need, Verdict, not_applicable};
 use crate::api::{Function, KIB, MIB};
 use crate::sys::pages::Guarded;
-use crate::sys::threads;
+use crate::sys::spawn;
 use sbconform_cases::Clause::StackBounds;
 use std::hint::black_box;
 use std::ops::Range;
@@ -71,11 +71,12 @@ impl<'a> Stack<'a> {
         let mut stack = Need::Memory.met(Guarded::new(size as usize))?;
         let (given, position) = (stack.range(), Position::current());
         let mut result = Ok(());
-        let mut check = || {
+        let check = || {
             position.enter();
             result = self.check_against(&given);
         };
-        Need::Thread.met(threads::run_on_stack(&mut stack, &mut check))?;
+        Need::Thread
+            .met(spawn::scope(|scope| scope.spawn(spawn::Stack::Given(&mut stack), check)))?;
         result
     }
 

@@ -1,8 +1,8 @@
 //! Runs work in the key destructors of an ending thread.
 
+use super::spawn::{self, Stack};
 use std::ffi::c_void;
-use std::sync::mpsc;
-use std::{io, thread};
+use std::io;
 
 /// How many rounds of destructors POSIX promises.
 pub const ROUNDS: u64 = 4;
@@ -10,8 +10,7 @@ pub const ROUNDS: u64 = 4;
 struct Ending<'a> {
     key: libc::pthread_key_t,
     round: u64,
-    /// It is dropped after the last round.
-    working: Option<mpsc::Sender<()>>,
+    is_done: bool,
     work: &'a mut (dyn FnMut(u64) -> bool + Send),
 }
 
@@ -29,12 +28,11 @@ pub fn run_on_ending_thread(
             if !(ending.work)(ending.round - 1)
                 || libc::pthread_setspecific(ending.key, pointer) != 0
             {
-                ending.working = None;
+                ending.is_done = true;
             }
         }
     }
-    let (working, done) = mpsc::channel();
-    let mut ending = Ending { key: 0, round: 0, working: Some(working), work };
+    let mut ending = Ending { key: 0, round: 0, is_done: false, work };
     // SAFETY: the key is written to a valid place.
     match unsafe { libc::pthread_key_create(&mut ending.key, Some(next_round)) } {
         0 => {}
@@ -42,11 +40,10 @@ pub fn run_on_ending_thread(
     }
     let address = (&raw mut ending).expose_provenance();
     let start = move || next_round(std::ptr::with_exposed_provenance_mut(address));
-    // A thread that the port ends in a call is waited for, as any call that does not return.
-    let ended = thread::Builder::new().stack_size(stack_size).spawn(start).map(|thread| {
-        let _ = done.recv();
-        drop(thread.join())
-    });
+    let ended = spawn::scope(|scope| scope.spawn(Stack::Size(stack_size), start));
+    if ended.is_ok() && !ending.is_done {
+        spawn::wait_for_ever();
+    }
     // SAFETY: the key is ours, and its thread is gone.
     unsafe { libc::pthread_key_delete(ending.key) };
     ended

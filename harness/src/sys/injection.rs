@@ -8,7 +8,7 @@ use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W, c_long};
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::*};
 use std::sync::mpsc;
-use std::{io, mem, thread};
+use std::{io, mem};
 
 /// The threads whose calls may fail at this moment, each in its own slot, and otherwise 0.
 static EXPOSED: [AtomicI32; 256] = [const { AtomicI32::new(0) }; _];
@@ -111,7 +111,7 @@ pub fn expose<T>(slot: u8, work: impl FnOnce() -> T) -> T {
 pub fn start(fails: impl FnMut(Attempt, Caller) -> bool + Send + 'static) -> io::Result<()> {
     // The answering thread comes first, or the filter would hold its calls too.
     let ((ready, is_ready), (give, take)) = (mpsc::sync_channel(1), mpsc::sync_channel(1));
-    thread::Builder::new().stack_size(256 << 10).spawn(move || {
+    super::spawn::detached(256 << 10, move || {
         let _ = ready.send(());
         if let Ok(listener) = take.recv() {
             keep_descriptors();

@@ -17,6 +17,7 @@ pub mod program;
 pub mod scratch;
 pub mod sites;
 pub mod span;
+pub mod spawn;
 pub mod strays;
 pub mod tables;
 pub mod terminal;

@@ -1,13 +1,13 @@
-//! Threads that are preempted often, and threads on a stack of our choosing.
+//! Threads that are preempted often.
 
 use super::keeping_errno;
-use super::pages::Guarded;
+
 use std::cell::Cell;
 use std::ffi::c_void;
-use std::mem::{self, MaybeUninit};
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{io, ptr};
+use std::{mem, ptr};
 
 /// How long a thread runs between two pauses: a few thousand fast calls.
 pub const STRIDE: Duration = Duration::from_micros(30);
@@ -145,36 +145,4 @@ fn pause() {
         unsafe { libc::nanosleep(&libc::timespec { tv_sec: 0, tv_nsec: 1 }, ptr::null_mut()) };
         arm();
     });
-}
-
-/// Runs `work` on a new thread whose stack is `stack`, and waits for it.
-pub fn run_on_stack(stack: &mut Guarded, mut work: &mut (dyn FnMut() + Send)) -> io::Result<()> {
-    extern "C" fn start(work: *mut c_void) -> *mut c_void {
-        // SAFETY: this is `&mut work` from below, which outlives the thread.
-        unsafe { (*work.cast::<&mut (dyn FnMut() + Send)>())() };
-        ptr::null_mut()
-    }
-    let stack = stack.bytes();
-    let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-    // SAFETY: each struct is initialised before it is used, and the thread is joined before the
-    // borrows of the stack and of `work` end.
-    let error = unsafe {
-        libc::pthread_attr_init(attributes.as_mut_ptr());
-        let mut error = libc::pthread_attr_setstack(
-            attributes.as_mut_ptr(),
-            stack.as_mut_ptr().cast(),
-            stack.len(),
-        );
-        if error == 0 {
-            error = libc::pthread_create(
-                thread.as_mut_ptr(),
-                attributes.as_ptr(),
-                start,
-                (&raw mut work).cast(),
-            );
-        }
-        libc::pthread_attr_destroy(attributes.as_mut_ptr());
-        if error == 0 { libc::pthread_join(thread.assume_init(), ptr::null_mut()) } else { error }
-    };
-    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
 }

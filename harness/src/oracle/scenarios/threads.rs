@@ -7,11 +7,12 @@ use crate::oracle::rooms::Rooms;
 use crate::oracle::shared::Shared;
 use crate::oracle::verdict::{Judged, Need, not_applicable};
 use crate::sys::limits::Room;
+use crate::sys::spawn::{self, Stack};
 use crate::sys::threads::Preemption;
-use crate::sys::{destructors, libraries, limits};
+use crate::sys::{destructors, libraries, limits, lock};
 use sbconform_cases::Clause::ThreadsSafe;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
-use std::sync::{Barrier, OnceLock, mpsc};
+use std::sync::{Barrier, Mutex, OnceLock};
 use std::thread;
 
 pub const MOST_THREADS: u64 = 250;
@@ -56,7 +57,7 @@ fn judge(rooms: &Rooms, count: u64, work: Work, start: Start) -> Judged {
         return (0..count).try_for_each(|index| work(index, &AtomicBool::new(false)));
     }
     let room = Room::for_threads(count);
-    // A thread that has a stack, but no room to set itself up, ends the process.
+    // The loader ends the process if a thread has no room for its variables.
     if (count >= CROWD || ledger.has_shortage()) && !limits::can_map(2 * count * STACK_SIZE as u64)
     {
         return Need::Memory.met(Err(std::io::ErrorKind::OutOfMemory.into()));
@@ -103,27 +104,20 @@ fn run_together(count: u64, work: Work, room: Option<Room>) -> Vec<Ending> {
         crowd.map(Barrier::wait);
         ran
     };
-    thread::scope(|scope| {
-        let (working, all_done) = mpsc::channel::<()>();
-        let spawn = |index| {
-            let working = working.clone();
-            thread::Builder::new()
-                .stack_size(STACK_SIZE)
-                .spawn_scoped(scope, move || (run(index), drop(working)).0)
-        };
-        let threads: Vec<_> = (0..count).map(spawn).collect();
-        while is_short && settled.load(Acquire) < threads.iter().flatten().count() {
+    let endings = Vec::from_iter((0..count).map(|_| Mutex::new(None)));
+    let started = spawn::scope(|scope| {
+        let (run, endings, mut threads) = (&run, &endings, 0);
+        let started = (0..count).try_for_each(|index| {
+            let work = move || *lock(&endings[index as usize]) = run(index).err();
+            scope.spawn(Stack::Size(STACK_SIZE), work).inspect(|()| threads += 1)
+        });
+        while is_short && settled.load(Acquire) < threads {
             thread::yield_now();
         }
         drop(room);
         go.store(true, Release);
-        crowd.get_or_init(|| Barrier::new(threads.iter().flatten().count()));
-        // A thread that the port ends in a call is waited for, as any call that does not return.
-        drop(working);
-        let _ = all_done.recv();
-        let join = |thread: thread::ScopedJoinHandle<Judged>| {
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        threads.into_iter().filter_map(|it| Need::Thread.met(it).and_then(join).err()).collect()
-    })
+        crowd.get_or_init(|| Barrier::new(threads));
+        started
+    });
+    endings.iter().filter_map(|it| lock(it).take()).chain(Need::Thread.met(started).err()).collect()
 }
