@@ -17,24 +17,29 @@
       text: The library exports the other functions that ports of the API usually have.
       sources:
         - { apis: [malloc], source: "Solaris's malloc(3C); ISO C and current POSIX have neither memalign nor valloc" }
+    - id: exports.complete
+      levels: { should: [malloc] }
+      text: A library in LD_PRELOAD that replaces malloc and free also replaces every other function whose blocks go to free, and malloc_usable_size. Otherwise a program mixes two allocators.
+      sources:
+        - { apis: [malloc], source: "glibc's manual, Replacing malloc" }
 
 - topic: Blocks
   clauses:
     - id: block.usable
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem, rust] }
       text: Every requested byte can be written and read back.
       texts:
         mem: Every requested byte can be written and read back. A block that starts in the lent arena ends in it.
       sources:
         - { apis: [mem], source: "mem_allocator(9); the lent arena is sbconform's own" }
     - id: block.disjoint
-      levels: { must: [starboard, malloc, libheap, mem, mman] }
+      levels: { must: [starboard, malloc, libheap, mem, mman, rust] }
       text: Live blocks and mappings never overlap.
       sources:
         - { apis: [starboard], source: "ISO C's malloc, which SbMemoryAllocate is documented to replace" }
         - { apis: [malloc], source: "ISO C, memory management functions" }
     - id: block.stable
-      levels: { must: [starboard, malloc, libheap, mem, mman] }
+      levels: { must: [starboard, malloc, libheap, mem, mman, rust] }
       text: No call changes the bytes of a live block.
       sources:
         - { apis: [starboard], source: "ISO C's malloc, which SbMemoryAllocate is documented to replace" }
@@ -57,28 +62,33 @@
 - topic: Allocate and free
   clauses:
     - id: alloc.succeeds
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem, rust] }
       text: A fresh process serves modest requests, of up to 1 MiB each and 16 MiB in all, within the limits of its heap.
       sources:
-        - { apis: [starboard, malloc, libheap, mem], source: "custom: the figures are sbconform's own" }
+        - { apis: [starboard, malloc, libheap, mem, rust], source: "custom: the figures are sbconform's own" }
     - id: alloc.impossible
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem, rust] }
       text: A size that the address space or a fixed heap cannot hold gives NULL, and no crash, exit or hang.
       sources:
         - { apis: [malloc], source: "ISO C and POSIX: a request that cannot be served gives NULL" }
     - id: alloc.exhaustion
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem], should: [rust] }
       text: When memory runs out, calls give NULL and live blocks stay whole. Once all are freed, such blocks can be had again.
+      sources:
+        - { apis: [rust], source: "custom: GlobalAlloc encourages null when memory runs out, but allows an abort" }
+    - id: alloc.no-unwind
+      levels: { must: [rust] }
+      text: No call panics.
     - id: alloc.overhead
-      levels: { should: [starboard, malloc, libheap] }
+      levels: { should: [starboard, malloc, libheap, rust] }
       text: Many blocks of one size, asked for in a row, cost the process no more writable memory than about eight times that size each.
       sources:
-        - { apis: [starboard, malloc, libheap], source: "custom: no document says what a block may cost" }
+        - { apis: [starboard, malloc, libheap, rust], source: "custom: no document says what a block may cost" }
     - id: alloc.bounded
-      levels: { should: [starboard, malloc, libheap] }
+      levels: { should: [starboard, malloc, libheap, rust] }
       text: Once a block has been served, no call goes on mapping memory, piece by piece, past 2 GiB and 16 times its size and alignment.
       sources:
-        - { apis: [starboard, malloc, libheap], source: "custom: no document says what a call may take" }
+        - { apis: [starboard, malloc, libheap, rust], source: "custom: no document says what a call may take" }
     - id: alloc.zero
       levels: { must: [starboard, malloc, mem], note: [libheap] }
       text: Size 0 gives NULL, or a pointer that differs from every live one and can be freed.
@@ -91,33 +101,33 @@
       texts:
         libheap: Freeing NULL does nothing, and gives SCE_OK.
     - id: free.reuse
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem, rust] }
       text: Freed memory becomes available again, so the footprint of a repeated cycle levels off.
     - id: free.last-destructor
-      levels: { should: [starboard, malloc, libheap] }
+      levels: { should: [starboard, malloc, libheap, rust] }
       text: A thread whose only call is a free in the last round of its key destructors leaves nothing behind.
       sources:
-        - { apis: [starboard, malloc, libheap], source: "custom: the C library frees a thread's own buffers that late" }
+        - { apis: [starboard, malloc, libheap, rust], source: "custom: the C library frees a thread's own buffers that late" }
     - id: free.address-space
-      levels: { should: [starboard, malloc, libheap] }
+      levels: { should: [starboard, malloc, libheap, rust] }
       text: Freed memory does not pile up as inaccessible address space, even where that is limited.
       sources:
-        - { apis: [starboard, malloc, libheap], source: "custom: no document says when address space is given back" }
+        - { apis: [starboard, malloc, libheap, rust], source: "custom: no document says when address space is given back" }
     - id: free.capacity
-      levels: { should: [starboard, malloc, libheap, mem] }
+      levels: { should: [starboard, malloc, libheap, mem, rust] }
       text: In a heap of known size, once everything is freed, the largest block is as large as at first.
       sources:
-        - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says that free space is merged" }
+        - { apis: [starboard, malloc, libheap, mem, rust], source: "custom: no document says that free space is merged" }
     - id: free.holes
-      levels: { should: [starboard, malloc, libheap, mem] }
+      levels: { should: [starboard, malloc, libheap, mem, rust] }
       text: When memory has run out, and every other of 64 or more blocks of one size is freed, half of the holes serve requests of that size or of half of it. So they do once they are widened.
       sources:
-        - { apis: [starboard, malloc, libheap, mem], source: "custom: no document says how soon freed memory is used again" }
+        - { apis: [starboard, malloc, libheap, mem, rust], source: "custom: no document says how soon freed memory is used again" }
     - id: system.failure
-      levels: { should: [starboard, malloc, libheap] }
+      levels: { should: [starboard, malloc, libheap, rust] }
       text: The port survives a munmap, madvise or mprotect that fails as its manual allows, and an mmap, mremap or brk that fails although it only gives memory up.
       sources:
-        - { apis: [starboard, malloc, libheap], source: "custom: Linux's manual pages allow these failures, for locked pages and at vm.max_map_count" }
+        - { apis: [starboard, malloc, libheap, rust], source: "custom: Linux's manual pages allow these failures, for locked pages and at vm.max_map_count" }
     - id: free.returns-to-system
       levels: { note: [malloc] }
       text: Whether a large block goes back to the system when it is freed.
@@ -125,10 +135,11 @@
 - topic: Threads
   clauses:
     - id: threads.safe
-      levels: { must: [starboard, malloc, libheap, mman] }
+      levels: { must: [starboard, malloc, libheap, mman, rust] }
       text: Several threads may call at once, and any thread may free a block, also after the one that made it has ended. Key destructors may call too.
       sources:
         - { apis: [starboard], source: "custom: memory.h is silent, but its functions replace the thread-safe malloc family" }
+        - { apis: [rust], source: "Rust's Sync, which every static has" }
     - id: threads.fork
       levels: { should: [malloc] }
       text: A child that is forked while other threads allocate can allocate.
@@ -138,18 +149,18 @@
 - topic: Reallocate
   clauses:
     - id: realloc.keeps-contents
-      levels: { must: [starboard, malloc, libheap, mem] }
+      levels: { must: [starboard, malloc, libheap, mem, rust] }
       text: The bytes up to the smaller of the two sizes survive, and the old space of a moved block is freed.
     - id: realloc.reads-own-block
-      levels: { should: [starboard, malloc, libheap, mem] }
+      levels: { should: [starboard, malloc, libheap, mem, rust] }
       text: A grown block's new tail holds no bytes of another live block, which would show that the copy ran past the old one.
       sources:
-        - { apis: [starboard, malloc, libheap, mem], source: "custom: the new bytes are unspecified, but such a read crashes at the end of a mapping" }
+        - { apis: [starboard, malloc, libheap, mem, rust], source: "custom: the new bytes are unspecified, but such a read crashes at the end of a mapping" }
     - id: realloc.null
       levels: { must: [starboard, malloc, libheap] }
       text: Reallocating NULL allocates.
     - id: realloc.failure-intact
-      levels: { must: [starboard, malloc, libheap] }
+      levels: { must: [starboard, malloc, libheap, rust] }
       text: A failed reallocation gives NULL and leaves the block allocated and unchanged.
       sources:
         - { apis: [libheap], source: "custom: the libheap reference is silent, but callers rely on it as with C's realloc" }
@@ -170,16 +181,18 @@
 - topic: Alignment
   clauses:
     - id: aligned.address
-      levels: { must: [starboard, malloc, libheap] }
+      levels: { must: [starboard, malloc, libheap, rust] }
       text: An aligned allocation is a multiple of its alignment, at size 0 too.
       texts:
         libheap: An aligned allocation is a multiple of its alignment, at size 0 and after a reallocation with options too.
+        rust: Each block is a multiple of its layout's alignment, after a reallocation too.
     - id: aligned.accepted
-      levels: { must: [starboard, malloc], should: [libheap] }
+      levels: { must: [starboard, malloc], should: [libheap, rust] }
       text: Alignments that are powers of two up to 4096 succeed. Larger ones give NULL or an aligned block.
       sources:
         - { apis: [starboard], source: "memory.h allows any power of two; Cobalt's NPLB tests try 2 to 4096" }
         - { apis: [malloc], source: "Solaris's malloc(3C) for memalign; the limit of 4096 is sbconform's own" }
+        - { apis: [rust], source: "custom: GlobalAlloc allows null for any layout" }
     - id: valloc.page
       levels: { must: [malloc] }
       text: valloc gives page-aligned blocks, and is otherwise as malloc.
@@ -187,8 +200,10 @@
 - topic: Calloc and errno
   clauses:
     - id: calloc.zeroed
-      levels: { must: [starboard, malloc] }
+      levels: { must: [starboard, malloc, rust] }
       text: Calloc gives zeroes, also where the memory was used before.
+      texts:
+        rust: alloc_zeroed gives zeroes, also where the memory was used before.
     - id: calloc.overflow
       levels: { must: [malloc], should: [starboard] }
       text: Calloc gives NULL for a product that overflows.
@@ -238,9 +253,42 @@
         - { apis: [malloc], source: "malloc_usable_size(3), a GNU extension" }
     - id: free.sized
       levels: { must: [malloc] }
-      text: A sized free gives the block back as the plain one does, and does nothing for NULL.
+      text: A sized free or delete gives the block back as the plain one does, and does nothing for NULL.
       sources:
-        - { apis: [malloc], source: "ISO C23, free_sized" }
+        - { apis: [malloc], source: "ISO C23, free_sized and free_aligned_sized; ISO C++, [new.delete]" }
+    - id: pvalloc.pages
+      levels: { must: [malloc] }
+      text: pvalloc gives page-aligned blocks that are usable up to the next multiple of a page. A size that wraps when it is rounded gives NULL.
+      sources:
+        - { apis: [malloc], source: "pvalloc(3), a GNU extension" }
+    - id: trim.keeps-blocks
+      levels: { must: [malloc] }
+      text: malloc_trim changes no live block, and calloc still gives zeroes afterwards.
+      sources:
+        - { apis: [malloc], source: "malloc_trim(3), a GNU extension" }
+
+- topic: C++'s operators
+  clauses:
+    - id: new.never-null
+      levels: { must: [malloc] }
+      text: A throwing form of operator new never returns NULL. Size 0 gives a pointer that differs from every live one.
+      sources:
+        - { apis: [malloc], source: &cxx "ISO C++, [new.delete]" }
+    - id: new.throws
+      levels: { should: [malloc] }
+      text: A throwing form that fails throws std::bad_alloc. A build without exceptions ends the process instead.
+      sources:
+        - { apis: [malloc], source: *cxx }
+    - id: new.nothrow
+      levels: { must: [malloc] }
+      text: A nothrow form that fails returns NULL. It neither throws nor ends the process.
+      sources:
+        - { apis: [malloc], source: *cxx }
+    - id: new.handler
+      levels: { should: [malloc] }
+      text: Before it gives up, each form calls the new-handler and tries again.
+      sources:
+        - { apis: [malloc], source: "ISO C++, [new.delete], which asks it of the default operators" }
 
 - topic: Cobalt's tests
   clauses:

@@ -26,11 +26,14 @@ pub enum Api {
     Mem,
     /// POSIX's mmap family.
     Mman,
+    /// Rust's `GlobalAlloc`.
+    Rust,
 }
 
 impl Api {
     /// Every API, in the order of reports.
-    pub const ALL: [Api; 5] = [Api::Starboard, Api::Malloc, Api::Libheap, Api::Mem, Api::Mman];
+    pub const ALL: [Api; 6] =
+        [Api::Starboard, Api::Malloc, Api::Libheap, Api::Mem, Api::Mman, Api::Rust];
 
     /// The name in case ids and after `--api`.
     pub fn id(self) -> &'static str {
@@ -40,6 +43,7 @@ impl Api {
             Api::Libheap => "libheap",
             Api::Mem => "mem",
             Api::Mman => "mman",
+            Api::Rust => "rust",
         }
     }
 
@@ -51,6 +55,7 @@ impl Api {
             Api::Libheap => "the libheap reference",
             Api::Mem => "mem_allocator(9)",
             Api::Mman => "POSIX's sys/mman.h",
+            Api::Rust => "the documentation of Rust's GlobalAlloc",
         }
     }
 }
@@ -67,7 +72,7 @@ impl FromStr for Api {
     fn from_str(id: &str) -> Result<Self, String> {
         let known = Api::ALL.into_iter().find(|api| api.id() == id);
         known.ok_or_else(|| {
-            format!("unknown API `{id}`; use starboard, malloc, libheap, mem or mman")
+            format!("unknown API `{id}`; use starboard, malloc, libheap, mem, mman or rust")
         })
     }
 }

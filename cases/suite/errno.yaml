@@ -1,6 +1,7 @@
 - case: errno/impossible-sizes
   clause: errno.on-failure
   about: Reads errno after each way in which a size can be too large.
+  needs: [sets-errno]
   for: { huge: &huge [SIZE_MAX, SIZE_MAX - 15, SIZE_MAX - PAGE, SIZE_MAX - 8MiB, 1 << 57, (1 << 63) - 1MiB, 1 << 63] }
   steps:
     - alloc(huge) -> null
@@ -15,6 +16,7 @@
 - case: errno/exhaustion
   clause: errno.on-failure
   about: Reads errno after calls that fail because nothing is left.
+  needs: [sets-errno]
   for: { size: [24, 3000, 300000] }
   steps:
     - p = alloc(size)
@@ -26,6 +28,7 @@
 - case: errno/aligned-impossible-sizes
   clause: errno.on-aligned-failure
   about: Reads errno after aligned calls for too large a size.
+  needs: [sets-errno]
   for: { huge: *huge }
   steps:
     - any(huge / WORD * WORD) -> null
@@ -34,6 +37,7 @@
 - case: errno/aligned-exhaustion
   clause: errno.on-aligned-failure
   about: Reads errno after aligned calls that fail because nothing is left.
+  needs: [sets-errno]
   for: { size: [64, 300000] }
   steps:
     - exhaust aligned(64, size)
@@ -42,6 +46,7 @@
 - case: errno/free
   clause: errno.free-preserves
   about: Reads errno after freeing NULL, and enough blocks of each regime to give memory back.
+  needs: [sets-errno]
   for: { size: [0, 24, 1000, 40000, 200000, 4MiB] }
   ends_only: true
   steps:

@@ -103,3 +103,52 @@
     - cycle:
         - p = alloc(size)
         - free_sized(p)
+
+- case: free/aligned-sized
+  clause: free.sized
+  about: Frees blocks of aligned_alloc with their alignments and sizes, and takes such blocks again.
+  for: { alignment: [WORD, 64, 4096], multiple: [1, 3, 100] }
+  steps:
+    - repeat round < 3:
+        - p = aligned_alloc(alignment, multiple * alignment)
+        - pin[round] = alloc(multiple * alignment)
+        - free_sized(p)
+
+- case: free/cycle-of-aligned-sized-frees
+  clause: free.reuse
+  about: Takes a block from aligned_alloc and frees it with its alignment and size, again and again.
+  apis: [malloc]
+  for: { size: [128, 1MiB] }
+  steps:
+    - cycle:
+        - p = aligned_alloc(64, size)
+        - free_sized(p)
+
+- case: pvalloc/whole-pages
+  clause: pvalloc.pages
+  about: Fills the last page of blocks whose sizes end early and late in it, beside live neighbours.
+  for: { pages: [0, 1, 40], more: [1, 100, PAGE - 1, PAGE] }
+  steps:
+    - repeat i < 4:
+        - p[i] = pvalloc(pages * PAGE + more)
+        - pin[i] = alloc(more)
+
+- case: pvalloc/rounding-wraps
+  clause: pvalloc.pages
+  about: Asks for sizes that pass SIZE_MAX when they are rounded up to a page.
+  for: { below: [0, 1, 100, PAGE - 2] }
+  steps:
+    - pvalloc(SIZE_MAX - below) -> null
+
+- case: trim/between-live-blocks
+  clause: trim.keeps-blocks
+  about: Trims a heap in which live and freed blocks of each size alternate, and then asks for zeroes.
+  for: { size: [ladder 16..512KiB], spare: [0, 100000] }
+  steps:
+    - let blocks = min(max(256KiB / size, 4), 64)
+    - trim(spare)
+    - repeat i < 4 * blocks: ['p[i] = alloc(size)']
+    - repeat i < 3 * blocks: ['free(p[i + i / 3])']
+    - trim(spare)
+    - check()
+    - repeat i < 3 * blocks: ['p[i + i / 3] = calloc(1, size)']

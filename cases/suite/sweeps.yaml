@@ -55,7 +55,7 @@
 - case: sweep/entry-points
   clause: block.usable
   about: Starts a process through each entry point, with each size and on both sides of the port's size classes.
-  needs: [own-heap]
+  needs: [own-code]
   combine: true
   choose: { then: [shrinks, grows, comes_again, gets_neighbour] }
   for:
@@ -149,7 +149,7 @@
 - case: sweep/conditions
   clause: block.disjoint
   about: Combines the entry point, size, alignment, who allocates, who frees, and whether memory is gone or system calls fail.
-  needs: [own-heap, grows]
+  needs: [own-code, grows]
   combine: true
   choose:
     taker: &who [main, thread, few, crowd, destructor, last_destructor]

@@ -78,6 +78,7 @@
 - case: threads/fork
   clause: threads.fork
   about: Forks while other threads allocate, and allocates in each child.
+  needs: [own-heap]
   for: { size: [64, 5MiB] }
   steps:
     - fork alloc(size)
@@ -85,6 +86,7 @@
 - case: threads/fork-after-racing-first-calls
   clause: threads.fork
   about: Forks after several threads have made the first calls, each of which may have registered the port's fork handlers.
+  needs: [own-heap]
   fresh: true
   steps:
     - slow_set_up()

@@ -46,6 +46,8 @@ pub enum Obstacle {
     NoLimits,
     /// System calls cannot be made to fail.
     NoSeccomp,
+    /// The machine has no C++ library, without which an operator cannot throw.
+    NoCxxRuntime,
     /// This cannot be observed on the machine.
     Unobservable(Reason),
     /// The port's clock cannot be moved on, for this reason.
@@ -125,6 +127,7 @@ impl Obstacle {
             NoFile(_) => "a file could not be made",
             NoLimits => "memory limits have no effect",
             NoSeccomp => "system calls cannot be made to fail",
+            NoCxxRuntime => "the machine has no C++ library",
             Unobservable(_) => "the machine hides what some checks observe",
             FixedClock(_) => "the port's clock could not be moved",
             TooSlow => "a search for a leak ran out of time",
@@ -163,6 +166,7 @@ impl fmt::Display for Obstacle {
             NoFile(error) => return write!(f, "a file for the port to map could not be made ({error}); raise ulimit -f, or set TMPDIR"),
             NoLimits => "memory limits (setrlimit) have no effect here, as under an emulator; run on real hardware",
             NoSeccomp => "system calls cannot be made to fail here, as under an emulator; run on Linux 5.7 or later, where seccomp is allowed",
+            NoCxxRuntime => "the machine has no libstdc++.so.6, which a failing operator new needs; install it",
             Unobservable(what) => return write!(f, "{what} cannot be observed here, as under an emulator; run on real hardware"),
             FixedClock(why) => return write!(f, "the port's clock could not be moved on, because {why}; check what it does after idle time in a test of your own"),
             TooSlow => "the port is too slow here to tell a cache from a leak; use a faster machine, or lower --max-memory",

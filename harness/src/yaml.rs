@@ -19,7 +19,14 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     files::read(path, MOST_BYTES)
 }
 
+/// Without the command line there are only the built-in files, which are UTF-8.
+#[cfg(not(feature = "cli"))]
+pub fn decode(_: &str, bytes: &[u8]) -> Result<String> {
+    Ok(str::from_utf8(bytes)?.into())
+}
+
 /// Decodes UTF-8, or UTF-16 with or without a byte-order mark.
+#[cfg(feature = "cli")]
 pub fn decode(file: &str, bytes: &[u8]) -> Result<String> {
     let unmarked = match bytes {
         [0, 1..=127, 0, ..] => encoding_rs::UTF_16BE,

@@ -13,6 +13,7 @@ mod fork;
 mod symbols;
 mod system;
 
+pub use api::rust::Reference;
 pub use symbols::symbol;
 
 /// The Starboard version that has every group of functions.

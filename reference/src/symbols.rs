@@ -6,7 +6,7 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::api::libheap::{self, AllocOption, Mallinfo, Vita as Numbers};
 use crate::api::mem::{self, MemAllocator};
 use crate::api::starboard::{bytes, checked, client, helpers, pages, stack, tracker};
-use crate::api::{malloc, mman};
+use crate::api::{malloc, mman, operators};
 
 /// Calls the macro `$consumer` with the table of C names.
 ///
@@ -25,6 +25,9 @@ macro_rules! symbol_table {
                     = malloc::reallocarray;
                 fn free(memory: *mut c_void) = malloc::free;
                 fn free_sized(memory: *mut c_void, size: usize) = malloc::free_sized;
+                fn free_aligned_sized(memory: *mut c_void, alignment: usize, size: usize)
+                    = malloc::free_aligned_sized;
+                fn malloc_trim(spare: usize) -> c_int = malloc::trim;
                 fn memalign(alignment: usize, size: usize) -> *mut c_void = malloc::memalign;
                 fn aligned_alloc(alignment: usize, size: usize) -> *mut c_void
                     = malloc::aligned_alloc;
@@ -162,6 +165,54 @@ macro_rules! symbol_table {
     };
 }
 
+/// Calls the macro `$consumer` with the table of C++'s operators.
+///
+/// A row has a function of `api::operators`, and the symbols of its forms. Those have a `size_t`
+/// between their two parts, unless they have only one. The function ignores their further arguments.
+#[macro_export]
+macro_rules! operator_table {
+    ($consumer:ident) => {
+        $consumer! {
+            new(size: usize) -> *mut c_void = [["_Znw" ""] ["_Zna" ""]];
+            new_nothrow(size: usize) -> *mut c_void = [["_Znw" "RKSt9nothrow_t"] ["_Zna" "RKSt9nothrow_t"]];
+            new_aligned(size: usize, alignment: usize) -> *mut c_void
+                = [["_Znw" "St11align_val_t"] ["_Zna" "St11align_val_t"]];
+            new_aligned_nothrow(size: usize, alignment: usize) -> *mut c_void
+                = [["_Znw" "St11align_val_tRKSt9nothrow_t"] ["_Zna" "St11align_val_tRKSt9nothrow_t"]];
+            delete(memory: *mut c_void) -> () = [
+                ["_ZdlPv"] ["_ZdlPv" ""] ["_ZdlPvRKSt9nothrow_t"]
+                ["_ZdlPvSt11align_val_t"] ["_ZdlPv" "St11align_val_t"] ["_ZdlPvSt11align_val_tRKSt9nothrow_t"]
+                ["_ZdaPv"] ["_ZdaPv" ""] ["_ZdaPvRKSt9nothrow_t"]
+                ["_ZdaPvSt11align_val_t"] ["_ZdaPv" "St11align_val_t"] ["_ZdaPvSt11align_val_tRKSt9nothrow_t"]
+            ];
+        }
+    };
+}
+
+/// The symbol that a form in [`operator_table!`] has on this target.
+#[macro_export]
+macro_rules! operator_symbol {
+    ([$whole:literal]) => {
+        $whole
+    };
+    ([$before:literal $after:literal]) => {
+        concat!($before, cfg_select! { target_pointer_width = "32" => "j", _ => "m" }, $after)
+    };
+}
+
+macro_rules! define_operator {
+    ($($function:ident $_arguments:tt -> $_result:ty = [$($form:tt)*];)*) => {
+        fn operator(name: &str) -> Option<*const c_void> {
+            $(if [$(operator_symbol!($form)),*].contains(&name) {
+                return Some(operators::$function as *const c_void);
+            })*
+            None
+        }
+    };
+}
+
+operator_table!(define_operator);
+
 macro_rules! define_symbol {
     ($([$(since $since:literal)? $(removed $removed:literal)?] {
         $(fn $function:ident($($argument:ident: $type:ty),*) $(-> $result:ty)? = $target:path;)*
@@ -186,7 +237,7 @@ macro_rules! define_symbol {
                     _ => {}
                 }
             })*
-            None
+            operator(name)
         }
     };
 }

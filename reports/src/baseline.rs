@@ -14,7 +14,12 @@ const VERSION: u64 = 1;
 const SUITE: u64 = 2;
 
 /// What the ids hold of the cases that the second edition added for old clauses, or gave other random numbers.
-const RENEWED_CASES: [&str; 11] = [
+const RENEWED_CASES: [&str; 16] = [
+    "/new/",
+    "/pvalloc/",
+    "/trim/",
+    "sized",
+    "/exports/complete",
     "/sweep/",
     "mixed-",
     "/aligned/among-tiny-holes",
@@ -106,9 +111,15 @@ impl Baseline {
         renewed
     }
 
-    /// Whether it was written before this case was, as that is today.
-    fn predates(&self, case: &str) -> bool {
-        self.suite.is_none() && RENEWED_CASES.iter().any(|part| case.contains(part))
+    /// Whether it was written before this case was, as that is today, or before each row that it does not list.
+    fn predates(&self, case: &str, rows: &[String]) -> bool {
+        let is_newer = |row: &String| row.starts_with("op_") || row.contains("via=pvalloc");
+        let is_listed =
+            |row: &String| self.known.iter().any(|it| it.case == case && it.rows.contains(row));
+        let has_newer_rows =
+            rows.iter().any(is_newer) && rows.iter().all(|it| is_newer(it) || is_listed(it));
+        self.suite.is_none()
+            && (has_newer_rows || RENEWED_CASES.iter().any(|part| case.contains(part)))
     }
 
     /// Marks each failure in a newer case as known if it has a known one's cause, or its API and clause.
@@ -120,13 +131,16 @@ impl Baseline {
         let causes = run.causes.iter().filter(|it| it.failures.iter().any(|id| is_known(&id)));
         let explained: Vec<_> = causes.flat_map(|it| it.failures.clone()).collect();
         let mut excused = IndexSet::new();
-        for result in run.results.iter_mut().filter(|it| self.predates(&it.case)) {
+        for result in &mut run.results {
             let api = format!("{}/", result.api);
             for (index, failure) in result.failures.iter_mut().enumerate() {
                 let is_alike =
                     |it: &Entry| it.case.starts_with(&api) && it.clause.id() == failure.clause;
                 let id = FailureId { case: result.case.clone(), index };
-                if !failure.known && (explained.contains(&id) || self.known.iter().any(is_alike)) {
+                if !failure.known
+                    && self.predates(&id.case, &failure.rows)
+                    && (explained.contains(&id) || self.known.iter().any(is_alike))
+                {
                     failure.known = true;
                     excused.insert(id.case);
                 }
@@ -157,13 +171,15 @@ impl Baseline {
                 let racy = result.is_racy(&result.failures[index].clause);
                 let failure = &mut result.failures[index];
                 let new_rows = mark_known(failure, &entries, racy);
-                if let Some(new_rows) = new_rows.filter(|_| !self.predates(&result.case)) {
+                if let Some(new_rows) =
+                    new_rows.filter(|_| !self.predates(&result.case, &failure.rows))
+                {
                     run.warnings
                         .push(format!("{} is in the baseline, but has {new_rows}", result.case));
                 }
             }
             for entry in entries {
-                match entry.standing(result, self.predates(&result.case)) {
+                match entry.standing(result, self.predates(&result.case, &[])) {
                     Standing::Needed => {}
                     Standing::Stale(line) => run.stale.push(line),
                     Standing::InDoubt(line) => run.warnings.push(line),

@@ -34,6 +34,9 @@ pub enum Error {
         /// What differs, such as `seed`.
         what: &'static str,
     },
+    /// HTML was asked of a build without it.
+    #[error("this build has no HTML reports; turn on the feature `html` of sbconform-reports")]
+    NoHtml,
     /// There is nothing to render.
     #[error("there is no run to report")]
     NoRuns,

@@ -306,7 +306,7 @@ pub struct Failure {
     pub output: String,
     /// The command that shows it again.
     pub rerun: String,
-    /// A standalone C program that shows it.
+    /// A standalone program that shows it: in C, with a part in C++ for an operator, or a Rust test.
     pub reproducer: Option<String>,
     /// Whether it was seen but did not come again in a fresh process, as with a race.
     pub unconfirmed: bool,

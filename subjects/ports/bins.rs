@@ -1,7 +1,6 @@
-//! good_memory_allocator as a C allocator. Neither this file nor the shim is mutated.
+//! good_memory_allocator. This file is not mutated.
 
-mod heap;
-mod shim;
+pub mod heap;
 
 use std::alloc::Layout;
 use std::ptr::NonNull;
@@ -9,7 +8,7 @@ use std::ptr::NonNull;
 use good_memory_allocator::Allocator;
 
 /// It points into itself, so it must not move.
-static ALLOCATOR: heap::Locked<Box<Allocator>> = heap::Locked::new();
+pub static HEAP: heap::Locked<Box<Allocator>> = heap::Locked::new();
 
 impl heap::Heap for Box<Allocator> {
     unsafe fn open(start: *mut u8) -> Self {

@@ -1,5 +1,4 @@
-mod heap;
-mod shim;
+pub mod heap;
 
 use std::alloc::Layout;
 use std::ptr::NonNull;
@@ -7,9 +6,9 @@ use std::ptr::NonNull;
 const HALF: usize = heap::SIZE / 2;
 
 /// Its largest block is half of the memory, so that two of that order are buddies.
-type Heap = buddy_system_allocator::Heap<{ HALF.ilog2() as usize + 1 }>;
+pub type Heap = buddy_system_allocator::Heap<{ HALF.ilog2() as usize + 1 }>;
 
-static ALLOCATOR: heap::Locked<Heap> = heap::Locked::new();
+pub static HEAP: heap::Locked<Heap> = heap::Locked::new();
 
 impl heap::Heap for Heap {
     unsafe fn open(start: *mut u8) -> Self {

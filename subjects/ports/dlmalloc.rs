@@ -1,28 +1,26 @@
-mod shim;
-
+use std::alloc::{GlobalAlloc, Layout};
 use std::sync::Mutex;
 
-use shim::Request;
+pub struct Locked(Mutex<dlmalloc::Dlmalloc>);
 
-/// Its own functions take any size, which `GlobalAlloc` would keep from it.
-struct Locked(Mutex<dlmalloc::Dlmalloc>);
+pub static HEAP: Locked = Locked(Mutex::new(dlmalloc::DLMALLOC_INIT));
 
-static ALLOCATOR: Locked = Locked(Mutex::new(dlmalloc::DLMALLOC_INIT));
-
-impl shim::Allocator for Locked {
-    unsafe fn take(&self, Request { size, align }: Request, zeroed: bool) -> *mut u8 {
-        let mut heap = self.0.lock().unwrap();
-        // SAFETY: the alignment is a power of two.
-        unsafe { if zeroed { heap.calloc(size, align) } else { heap.malloc(size, align) } }
+// SAFETY: each method passes its caller's promises on.
+#[allow(unsafe_op_in_unsafe_fn)]
+unsafe impl GlobalAlloc for Locked {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        self.0.lock().unwrap().malloc(layout.size(), layout.align())
     }
 
-    unsafe fn give(&self, start: *mut u8, request: Request) {
-        // SAFETY: the block is live, and was made by this request.
-        unsafe { self.0.lock().unwrap().free(start, request.size, request.align) }
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        self.0.lock().unwrap().calloc(layout.size(), layout.align())
     }
 
-    unsafe fn resize(&self, start: *mut u8, old: Request, new: Request) -> *mut u8 {
-        // SAFETY: the block is live, and was made by the old request.
-        unsafe { self.0.lock().unwrap().realloc(start, old.size, old.align, new.size) }
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        self.0.lock().unwrap().free(block, layout.size(), layout.align())
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        self.0.lock().unwrap().realloc(block, layout.size(), layout.align(), size)
     }
 }

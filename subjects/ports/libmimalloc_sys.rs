@@ -1,26 +1,27 @@
-mod shim;
+use std::alloc::{GlobalAlloc, Layout};
 
 use libmimalloc_sys::{mi_free, mi_malloc_aligned, mi_realloc_aligned, mi_zalloc_aligned};
-use shim::Request;
 
-struct Mimalloc;
+pub struct Mimalloc;
 
-static ALLOCATOR: Mimalloc = Mimalloc;
+pub static HEAP: Mimalloc = Mimalloc;
 
-impl shim::Allocator for Mimalloc {
-    unsafe fn take(&self, request: Request, zeroed: bool) -> *mut u8 {
-        let allocate = if zeroed { mi_zalloc_aligned } else { mi_malloc_aligned };
-        // SAFETY: the alignment is a power of two.
-        unsafe { allocate(request.size, request.align).cast() }
+// SAFETY: each method passes its caller's promises on.
+#[allow(unsafe_op_in_unsafe_fn)]
+unsafe impl GlobalAlloc for Mimalloc {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        mi_malloc_aligned(layout.size(), layout.align()).cast()
     }
 
-    unsafe fn give(&self, start: *mut u8, _: Request) {
-        // SAFETY: the block is live.
-        unsafe { mi_free(start.cast()) }
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        mi_zalloc_aligned(layout.size(), layout.align()).cast()
     }
 
-    unsafe fn resize(&self, start: *mut u8, _: Request, new: Request) -> *mut u8 {
-        // SAFETY: the block is live, and its alignment stays the same.
-        unsafe { mi_realloc_aligned(start.cast(), new.size, new.align).cast() }
+    unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
+        mi_free(block.cast())
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        mi_realloc_aligned(block.cast(), size, layout.align()).cast()
     }
 }

@@ -1,12 +1,11 @@
-mod heap;
-mod shim;
+pub mod heap;
 
 use std::alloc::Layout;
 use std::ptr::NonNull;
 
 use linked_list_allocator::Heap;
 
-static ALLOCATOR: heap::Locked<Heap> = heap::Locked::new();
+pub static HEAP: heap::Locked<Heap> = heap::Locked::new();
 
 impl heap::Heap for Heap {
     unsafe fn open(start: *mut u8) -> Self {

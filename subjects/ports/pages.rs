@@ -1,32 +1,44 @@
-//! rusty_alloc as a C allocator. Neither this file nor the shim is mutated.
-
-mod shim;
+use std::alloc::{GlobalAlloc, Layout};
 
 use rusty_alloc::alloc;
-use shim::Request;
 
 /// The crate has functions like C's, and no `GlobalAlloc`.
-struct Functions;
+pub struct Functions;
 
-static ALLOCATOR: Functions = Functions;
+fn is_plain(layout: Layout) -> bool {
+    layout.align() <= size_of::<usize>()
+}
 
-impl shim::Allocator for Functions {
-    unsafe fn take(&self, Request { size, align }: Request, zeroed: bool) -> *mut u8 {
-        match (align > size_of::<usize>(), zeroed) {
-            (false, false) => alloc::malloc(size),
-            (false, true) => alloc::zalloc(size),
-            (true, false) => alloc::malloc_aligned(size, align),
-            (true, true) => alloc::zalloc_aligned(size, align),
+pub static HEAP: Functions = Functions;
+
+// SAFETY: each method passes its caller's promises on.
+#[allow(unsafe_op_in_unsafe_fn)]
+unsafe impl GlobalAlloc for Functions {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if is_plain(layout) {
+            alloc::malloc(layout.size())
+        } else {
+            alloc::malloc_aligned(layout.size(), layout.align())
         }
     }
 
-    unsafe fn give(&self, start: *mut u8, _: Request) {
-        // SAFETY: the block is live.
-        unsafe { alloc::free(start) }
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if is_plain(layout) {
+            alloc::zalloc(layout.size())
+        } else {
+            alloc::zalloc_aligned(layout.size(), layout.align())
+        }
     }
 
-    unsafe fn resize(&self, start: *mut u8, _: Request, new: Request) -> *mut u8 {
-        // SAFETY: the block is live.
-        unsafe { alloc::realloc(start, new.size) }
+    unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
+        alloc::free(block)
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        if is_plain(layout) {
+            alloc::realloc(block, size)
+        } else {
+            alloc::realloc_aligned(block, size, layout.align())
+        }
     }
 }

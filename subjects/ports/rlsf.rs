@@ -1,12 +1,11 @@
-mod heap;
-mod shim;
+pub mod heap;
 
 use std::alloc::Layout;
 use std::ptr::NonNull;
 
-type Heap = rlsf::Tlsf<'static, u32, u32, 20, 32>;
+pub type Heap = rlsf::Tlsf<'static, u32, u32, 20, 32>;
 
-static ALLOCATOR: heap::Locked<Heap> = heap::Locked::new();
+pub static HEAP: heap::Locked<Heap> = heap::Locked::new();
 
 impl heap::Heap for Heap {
     unsafe fn open(start: *mut u8) -> Self {

@@ -1,5 +1,1 @@
-//! stoolap-jemalloc as a C allocator. Neither this file nor the shim is mutated.
-
-mod shim;
-
-static ALLOCATOR: stoolap_jemalloc::Jemalloc = stoolap_jemalloc::Jemalloc::new();
+pub static HEAP: stoolap_jemalloc::Jemalloc = stoolap_jemalloc::Jemalloc::new();

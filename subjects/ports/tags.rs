@@ -1,31 +1,30 @@
-//! talc as a C allocator, on heaps that it takes from libc. Neither this file nor the shim is mutated.
-
-mod shim;
-
-use std::alloc::System;
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::Mutex;
 
-use shim::{Allocator, Request};
 use talc::TalcCell;
 use talc::source::GlobalAllocSource;
 
-struct Locked(Mutex<TalcCell<GlobalAllocSource<System>>>);
+/// talc, on heaps that it takes from libc.
+pub struct Locked(Mutex<TalcCell<GlobalAllocSource<System>>>);
 
-static ALLOCATOR: Locked = Locked(Mutex::new(TalcCell::new(GlobalAllocSource::new(System))));
+pub static HEAP: Locked = Locked(Mutex::new(TalcCell::new(GlobalAllocSource::new(System))));
 
-impl Allocator for Locked {
-    unsafe fn take(&self, request: Request, zeroed: bool) -> *mut u8 {
-        // SAFETY: the contract is the same.
-        unsafe { Allocator::take(&*self.0.lock().unwrap(), request, zeroed) }
+// SAFETY: each method passes its caller's promises on.
+#[allow(unsafe_op_in_unsafe_fn)]
+unsafe impl GlobalAlloc for Locked {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        self.0.lock().unwrap().alloc(layout)
     }
 
-    unsafe fn give(&self, start: *mut u8, request: Request) {
-        // SAFETY: the contract is the same.
-        unsafe { Allocator::give(&*self.0.lock().unwrap(), start, request) }
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        self.0.lock().unwrap().alloc_zeroed(layout)
     }
 
-    unsafe fn resize(&self, start: *mut u8, old: Request, new: Request) -> *mut u8 {
-        // SAFETY: the contract is the same.
-        unsafe { Allocator::resize(&*self.0.lock().unwrap(), start, old, new) }
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        self.0.lock().unwrap().dealloc(block, layout)
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        self.0.lock().unwrap().realloc(block, layout, size)
     }
 }

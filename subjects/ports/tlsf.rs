@@ -1,5 +1,1 @@
-//! rlsf as a C allocator. Neither this file nor the shim is mutated.
-
-mod shim;
-
-static ALLOCATOR: rlsf::GlobalTlsf = rlsf::GlobalTlsf::new();
+pub static HEAP: rlsf::GlobalTlsf = rlsf::GlobalTlsf::new();

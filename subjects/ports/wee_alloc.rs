@@ -1,3 +1,1 @@
-mod shim;
-
-static ALLOCATOR: wee_alloc::WeeAlloc = wee_alloc::WeeAlloc::INIT;
+pub static HEAP: wee_alloc::WeeAlloc = wee_alloc::WeeAlloc::INIT;

@@ -13,6 +13,8 @@ pub enum Capability {
     Main,
     /// It has an allocator of its own, and is no layer over another family.
     OwnHeap,
+    /// The port writes its functions, which Starboard's common layer spares it for some.
+    OwnCode,
     /// It takes more memory from the system as it needs it.
     Grows,
     /// It has as much memory as any family of its API.
@@ -31,6 +33,12 @@ pub enum Capability {
     GivesNull,
     /// It ends the process when it fails.
     Aborts,
+    /// It throws an exception when it fails.
+    Throws,
+    /// It is a family of C++'s operators.
+    Operators,
+    /// It sets errno when it fails.
+    SetsErrno,
 }
 
 /// What a family does when it cannot serve a request.
@@ -42,6 +50,8 @@ pub enum OnFailure {
     NullOrAbort,
     /// It ends the process.
     Abort,
+    /// It should throw `std::bad_alloc`, but builds without exceptions end the process.
+    Throw,
 }
 
 /// Functions whose blocks belong together. A case on a shared clause runs on every family.
@@ -53,8 +63,8 @@ pub struct Family {
     pub api: Api,
     /// The function behind each step that it supports.
     pub functions: &'static [(Op, Function)],
-    /// What frees its aligned blocks, where that is a function of its own.
-    pub free_aligned: Option<Function>,
+    /// The freeing steps that have another function for the blocks of one origin: the step, the origin and that.
+    pub special_frees: &'static [(Op, Op, Function)],
     /// What a failure does.
     pub on_failure: OnFailure,
     /// Whether it passes its calls on to its API's first family.
@@ -74,7 +84,7 @@ const UNCHECKED: Family = Family {
         (Op::Aligned, SbAllocateAlignedUnchecked),
         (Op::Free, SbFree),
     ],
-    free_aligned: Some(SbFreeAligned),
+    special_frees: &[(Op::Free, Op::Aligned, SbFreeAligned)],
     ..MALLOC
 };
 
@@ -90,11 +100,13 @@ const MALLOC: Family = Family {
         (Op::Valloc, Valloc),
         (Op::PosixMemalign, PosixMemalign),
         (Op::AlignedAlloc, AlignedAlloc),
+        (Op::Pvalloc, Pvalloc),
         (Op::UsableSize, UsableSize),
+        (Op::Trim, Trim),
         (Op::Free, Free),
         (Op::FreeSized, FreeSized),
     ],
-    free_aligned: None,
+    special_frees: &[(Op::FreeSized, Op::AlignedAlloc, FreeAlignedSized)],
     on_failure: OnFailure::Null,
     is_layer: false,
     reported_since: None,
@@ -111,10 +123,57 @@ const FIXED: Family = Family {
         (Op::Aligned, HeapAllocWithOption),
         (Op::Free, HeapFree),
     ],
+    special_frees: &[],
     ..MALLOC
 };
 
-static FAMILIES: [Family; 9] = [
+/// A family of C++'s operators: a plain and an aligned `new`, and the forms of `delete` for each.
+macro_rules! operators {
+    ($name:literal, $on_failure:ident, $new:ident, $aligned:ident, single) => {
+        operators!(
+            $name,
+            $on_failure,
+            $new,
+            $aligned,
+            [Delete, DeleteSized, DeleteNothrow],
+            [DeleteAligned, DeleteAlignedSized, DeleteAlignedNothrow]
+        )
+    };
+    ($name:literal, $on_failure:ident, $new:ident, $aligned:ident, array) => {
+        operators!(
+            $name,
+            $on_failure,
+            $new,
+            $aligned,
+            [DeleteArray, DeleteArraySized, DeleteArrayNothrow],
+            [DeleteArrayAligned, DeleteArrayAlignedSized, DeleteArrayAlignedNothrow]
+        )
+    };
+    ($name:literal, $on_failure:ident, $new:ident, $aligned:ident,
+        [$free:ident, $sized:ident, $nothrow:ident],
+        [$aligned_free:ident, $aligned_sized:ident, $aligned_nothrow:ident]) => {
+        Family {
+            name: $name,
+            functions: &[
+                (Op::Alloc, $new),
+                (Op::Aligned, $aligned),
+                (Op::Free, $free),
+                (Op::FreeSized, $sized),
+                (Op::FreeNothrow, $nothrow),
+            ],
+            special_frees: &[
+                (Op::Free, Op::Aligned, $aligned_free),
+                (Op::FreeSized, Op::Aligned, $aligned_sized),
+                (Op::FreeNothrow, Op::Aligned, $aligned_nothrow),
+            ],
+            on_failure: OnFailure::$on_failure,
+            is_layer: true,
+            ..MALLOC
+        }
+    };
+}
+
+static FAMILIES: [Family; 14] = [
     UNCHECKED,
     Family {
         name: "client",
@@ -125,7 +184,7 @@ static FAMILIES: [Family; 9] = [
             (Op::Aligned, SbAllocateAligned),
             (Op::Free, SbDeallocate),
         ],
-        free_aligned: Some(SbDeallocateAligned),
+        special_frees: &[(Op::Free, Op::Aligned, SbDeallocateAligned)],
         on_failure: OnFailure::NullOrAbort,
         is_layer: true,
         reported_since: Some(0),
@@ -146,22 +205,42 @@ static FAMILIES: [Family; 9] = [
     Family {
         name: "noreport",
         functions: &[(Op::Alloc, SbAllocateNoReport), (Op::Free, SbDeallocateNoReport)],
-        free_aligned: None,
+        special_frees: &[],
         on_failure: OnFailure::NullOrAbort,
         is_layer: true,
         reported_since: Some(13),
         ..UNCHECKED
     },
     MALLOC,
+    operators!("op_new", Throw, New, NewAligned, single),
+    operators!("op_new_array", Throw, NewArray, NewArrayAligned, array),
+    operators!("op_nothrow", Null, NewNothrow, NewAlignedNothrow, single),
+    operators!("op_nothrow_array", Null, NewArrayNothrow, NewArrayAlignedNothrow, array),
     FIXED,
     Family { name: "extending", extends: true, ..FIXED },
     Family {
         name: "mem",
         api: Api::Mem,
         functions: &[(Op::Alloc, MemAlloc), (Op::Realloc, MemRealloc), (Op::Free, MemFree)],
+        special_frees: &[],
         ..MALLOC
     },
-    Family { name: "mman", api: Api::Mman, functions: &[], ..MALLOC },
+    Family { name: "mman", api: Api::Mman, functions: &[], special_frees: &[], ..MALLOC },
+    Family {
+        name: "global_alloc",
+        api: Api::Rust,
+        functions: &[
+            (Op::Alloc, RustAlloc),
+            (Op::Calloc, RustAllocZeroed),
+            (Op::Realloc, RustRealloc),
+            (Op::Aligned, RustAlloc),
+            (Op::AlignedZeroed, RustAllocZeroed),
+            (Op::Free, RustDealloc),
+        ],
+        special_frees: &[],
+        on_failure: OnFailure::NullOrAbort,
+        ..MALLOC
+    },
 ];
 
 /// Each family exists once, and comparing their tables would take long.
@@ -192,6 +271,21 @@ impl Family {
         self.functions.iter().find(|(other, _)| *other == op).map(|(_, function)| *function)
     }
 
+    /// Whether its functions are C++'s operators.
+    pub fn is_cxx(&self) -> bool {
+        self.functions.first().is_some_and(|(_, function)| function.operator().is_some())
+    }
+
+    /// Whether rows and programs say its name. C's malloc goes without, beside the operators.
+    pub fn is_spelled_out(&self) -> bool {
+        self.is_cxx() || Family::of(self.api).filter(|it| !it.is_cxx()).count() > 1
+    }
+
+    /// Whether its failures set errno.
+    pub fn sets_errno(&self) -> bool {
+        Rules::of(self.api).sets_errno && !self.is_cxx()
+    }
+
     /// Whether it has what a case needs.
     pub fn has(&self, capability: Capability) -> bool {
         let (rules, offers) = (Rules::of(self.api), |op| self.function(op).is_some());
@@ -200,6 +294,7 @@ impl Family {
             && match capability {
                 Capability::Main => self == Family::first(self.api),
                 Capability::OwnHeap => !self.is_layer,
+                Capability::OwnCode => !self.is_layer || self.is_cxx(),
                 Capability::Grows => is_process_wide || self.extends,
                 Capability::Roomy => rules.receiver != Receiver::Heap || self.extends,
                 Capability::ProcessWide => is_process_wide,
@@ -209,13 +304,25 @@ impl Family {
                 Capability::ResizesAligned => offers(Op::Aligned) && rules.reallocates_aligned,
                 Capability::GivesNull => self.on_failure != OnFailure::Abort,
                 Capability::Aborts => self.on_failure == OnFailure::Abort,
+                Capability::Throws => self.on_failure == OnFailure::Throw,
+                Capability::Operators => self.is_cxx(),
+                Capability::SetsErrno => self.sets_errno(),
             }
     }
 
     /// The function behind the freeing `op` for a block that `origin` made, if it may free that.
     pub fn freeing(&self, op: Op, origin: Op) -> Option<Function> {
-        let special = self.free_aligned.filter(|_| op == Op::Free && origin.aligns());
-        special.or(self.function(op)).filter(|_| op.takes_block_of(origin))
+        let special = self.special_frees.iter().find(|it| (it.0, it.1) == (op, origin));
+        special.map(|it| it.2).or_else(|| self.function(op).filter(|_| op.takes_block_of(origin)))
+    }
+
+    /// Every function behind the freeing `op`, the plain one last.
+    pub fn frees(&self, op: Op) -> impl Iterator<Item = Function> {
+        self.special_frees
+            .iter()
+            .filter(move |it| it.0 == op)
+            .map(|it| it.2)
+            .chain(self.function(op))
     }
 
     /// The plain function that frees a block that `origin` made.

@@ -1,6 +1,6 @@
 //! The C functions of the APIs, with their calling shapes.
 
-use super::starboard;
+use super::{Rules, starboard};
 use sbconform_cases::Api;
 use serde::{Deserialize, Serialize};
 
@@ -53,10 +53,59 @@ pub enum Type {
     Advice,
     /// A file offset, whose width depends on the symbol.
     Offset,
+    /// A reference to `std::nothrow`.
+    Nothrow,
+    /// The size in a Rust `Layout`. Beside a [`Type::Size`] it is the block's old one.
+    LayoutSize,
+    /// The alignment in that `Layout`.
+    LayoutAlignment,
+}
+
+/// C++'s replaceable operators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CxxOperator {
+    /// `operator new`.
+    New,
+    /// `operator new[]`.
+    NewArray,
+    /// `operator delete`.
+    Delete,
+    /// `operator delete[]`.
+    DeleteArray,
+}
+
+impl CxxOperator {
+    /// How C++ spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::New => "operator new",
+            Self::NewArray => "operator new[]",
+            Self::Delete => "operator delete",
+            Self::DeleteArray => "operator delete[]",
+        }
+    }
+
+    /// The symbol of the form with these parameters, in the Itanium C++ ABI of this target.
+    fn mangled(self, params: &[Type]) -> String {
+        let code = match self {
+            Self::New => "_Znw",
+            Self::NewArray => "_Zna",
+            Self::Delete => "_Zdl",
+            Self::DeleteArray => "_Zda",
+        };
+        let mangle = |param: &Type| match param {
+            Type::Pointer => "Pv",
+            Type::Alignment => "St11align_val_t",
+            Type::Nothrow => "RKSt9nothrow_t",
+            _ if usize::BITS == 32 => "j",
+            _ => "m",
+        };
+        [code].into_iter().chain(params.iter().map(mangle)).collect()
+    }
 }
 
 macro_rules! functions {
-    ($($api:ident { $($function:ident $name:literal ($($param:ident),*) $result:ident;)* })*) => {
+    ($($api:ident { $($function:ident $name:literal ($($param:ident),*) $result:ident $(as $operator:ident)?;)* })*) => {
         /// A function that a port may export.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
         pub enum Function { $($(#[doc = $name] $function,)*)* }
@@ -70,7 +119,13 @@ macro_rules! functions {
                 match self { $($(Function::$function => Api::$api,)*)* }
             }
 
-            /// Its standard C name.
+            /// Which of C++'s operators it is a form of, if it is one.
+            pub fn operator(self) -> Option<CxxOperator> {
+                const OPERATORS: &[&[CxxOperator]] = &[$($(&[$(CxxOperator::$operator)?],)*)*];
+                OPERATORS[self as usize].first().copied()
+            }
+
+            /// Its standard C name. An operator has one of ours, which says what form it is.
             pub fn name(self) -> &'static str {
                 match self { $($(Function::$function => $name,)*)* }
             }
@@ -135,6 +190,29 @@ functions! {
         AlignedAlloc "aligned_alloc" (Alignment, Size) Pointer;
         ReallocArray "reallocarray" (Pointer, Count, Size) Pointer;
         UsableSize "malloc_usable_size" (Pointer) Size;
+        FreeAlignedSized "free_aligned_sized" (Pointer, Alignment, Size) Void;
+        Pvalloc "pvalloc" (Size) Pointer;
+        Trim "malloc_trim" (Size) Int;
+        New "operator_new" (Size) Pointer as New;
+        NewAligned "operator_new_aligned" (Size, Alignment) Pointer as New;
+        NewNothrow "operator_new_nothrow" (Size, Nothrow) Pointer as New;
+        NewAlignedNothrow "operator_new_aligned_nothrow" (Size, Alignment, Nothrow) Pointer as New;
+        Delete "operator_delete" (Pointer) Void as Delete;
+        DeleteSized "operator_delete_sized" (Pointer, Size) Void as Delete;
+        DeleteNothrow "operator_delete_nothrow" (Pointer, Nothrow) Void as Delete;
+        DeleteAligned "operator_delete_aligned" (Pointer, Alignment) Void as Delete;
+        DeleteAlignedSized "operator_delete_aligned_sized" (Pointer, Size, Alignment) Void as Delete;
+        DeleteAlignedNothrow "operator_delete_aligned_nothrow" (Pointer, Alignment, Nothrow) Void as Delete;
+        NewArray "operator_new_array" (Size) Pointer as NewArray;
+        NewArrayAligned "operator_new_array_aligned" (Size, Alignment) Pointer as NewArray;
+        NewArrayNothrow "operator_new_array_nothrow" (Size, Nothrow) Pointer as NewArray;
+        NewArrayAlignedNothrow "operator_new_array_aligned_nothrow" (Size, Alignment, Nothrow) Pointer as NewArray;
+        DeleteArray "operator_delete_array" (Pointer) Void as DeleteArray;
+        DeleteArraySized "operator_delete_array_sized" (Pointer, Size) Void as DeleteArray;
+        DeleteArrayNothrow "operator_delete_array_nothrow" (Pointer, Nothrow) Void as DeleteArray;
+        DeleteArrayAligned "operator_delete_array_aligned" (Pointer, Alignment) Void as DeleteArray;
+        DeleteArrayAlignedSized "operator_delete_array_aligned_sized" (Pointer, Size, Alignment) Void as DeleteArray;
+        DeleteArrayAlignedNothrow "operator_delete_array_aligned_nothrow" (Pointer, Alignment, Nothrow) Void as DeleteArray;
     }
     Libheap {
         HeapCreate "sceHeapCreateHeap" (Text, Int, Int, Pointer) Pointer;
@@ -162,6 +240,12 @@ functions! {
         Madvise "madvise" (Pointer, Size, Advice) Status;
         Mincore "mincore" (Pointer, Size, Out) Status;
     }
+    Rust {
+        RustAlloc "alloc" (LayoutSize, LayoutAlignment) Pointer;
+        RustAllocZeroed "alloc_zeroed" (LayoutSize, LayoutAlignment) Pointer;
+        RustRealloc "realloc" (Pointer, LayoutSize, LayoutAlignment, Size) Pointer;
+        RustDealloc "dealloc" (Pointer, LayoutSize, LayoutAlignment) Void;
+    }
 }
 
 impl Function {
@@ -172,6 +256,12 @@ impl Function {
     /// The functions of one API.
     pub fn of(api: Api) -> impl Iterator<Item = Function> {
         Self::ALL.iter().copied().filter(move |function| function.api() == api)
+    }
+
+    /// The functions that a library has under a C name. Rust's are methods of a type.
+    pub fn of_c() -> impl Iterator<Item = Function> {
+        let is_c = |it: &Function| it.operator().is_none() && !Rules::of(it.api()).has_layouts;
+        Self::ALL.iter().copied().filter(is_c)
     }
 
     /// Its name without Starboard's prefix.
@@ -223,7 +313,8 @@ impl Function {
             name if name.ends_with("WithOption") => Some(format!("{name}s")),
             name => (self == Self::Mmap && usize::BITS > 32).then(|| format!("{name}64")),
         };
-        wide.iter().copied().chain([self.name()]).map(String::from).chain(other)
+        let plain = self.operator().map_or(self.name().into(), |it| it.mangled(self.params()));
+        wide.iter().copied().map(String::from).chain([plain]).chain(other)
     }
 }
 

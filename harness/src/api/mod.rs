@@ -11,7 +11,7 @@ pub mod starboard;
 
 pub use constant::Constant;
 pub use family::{Capability, Family, OnFailure};
-pub use function::{Function, Type, takes_wide_offset};
+pub use function::{CxxOperator, Function, Type, takes_wide_offset};
 pub use op::*;
 pub use profile::{Dialect, MemLimits, Profile, WrongConstant};
 pub use rules::{PageFunctions, Receiver, Rules, Zero};

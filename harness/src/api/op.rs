@@ -13,6 +13,8 @@ struct Traits {
     /// The operations whose blocks it takes, unless it takes any.
     only_from: Option<&'static [Op]>,
     aligns: bool,
+    /// Whether its block is all zero.
+    zeroes: bool,
     /// Whether its name and arguments say what it does, as a C call's would.
     reads_as_c: bool,
     /// Whether a list of its calls would not show what it does.
@@ -28,6 +30,7 @@ const PLAIN: Traits = Traits {
     clause: None,
     only_from: None,
     aligns: false,
+    zeroes: false,
     reads_as_c: false,
     is_compound: false,
     is_internal: false,
@@ -52,6 +55,10 @@ impl Traits {
 
     const fn only_from(self, origins: &'static [Op]) -> Traits {
         Traits { only_from: Some(origins), ..self }
+    }
+
+    const fn zeroing(self) -> Traits {
+        Traits { zeroes: true, ..self }
     }
 
     const fn aligning(self) -> Traits {
@@ -115,9 +122,11 @@ ops! {
     Allocating {
         Alloc "alloc" (size) PLAIN, "a plain allocation, as by malloc";
         Any "any" (size) PLAIN, "each allocating function in turn";
-        Calloc "calloc" (count, size) AS_IN_C, "allocates zeroed memory";
+        Calloc "calloc" (count, size) AS_IN_C.zeroing(), "allocates zeroed memory";
         Aligned "aligned" (alignment, size) PLAIN.aligning(), "an allocation with this alignment and size, as by memalign";
         Valloc "valloc" (size) AS_IN_C.aligning().like(Op::Aligned).under(VallocPage), "calls valloc";
+        Pvalloc "pvalloc" (size) AS_IN_C.aligning().like(Op::Aligned).under(PvallocPages), "calls pvalloc";
+        AlignedZeroed "aligned_zeroed" (alignment, size) PLAIN.aligning().zeroing().like(Op::Calloc), "allocates zeroed memory with this alignment and size";
         PosixMemalign "posix_memalign" (alignment, size) AS_IN_C.aligning().like(Op::Aligned).under(PosixMemalign), "calls posix_memalign";
         AlignedAlloc "aligned_alloc" (alignment, size) AS_IN_C.aligning().like(Op::Aligned).under(PosixAlignedAlloc), "calls aligned_alloc";
         Realloc "realloc" (block, size) AS_IN_C, "reallocates";
@@ -129,12 +138,14 @@ ops! {
     Freeing {
         Free "free" (block) AS_IN_C, "frees a block through the function that pairs with the one that made it";
         FreeSized "free_sized" (block) AS_IN_C.like(Op::Free).under(FreeSized).only_from(&[Op::Alloc, Op::Calloc, Op::Realloc]), "frees a block with the size that was asked for";
+        FreeNothrow "free_nothrow" (block) PLAIN.like(Op::Free), "frees a block through the nothrow form of delete";
     }
     /// Other steps on a family's blocks.
     OnBlocks {
         UsableSize "usable_size" (block) PLAIN, "asks for the usable size, and writes all of it";
         NaturalAlignment "natural_alignment" (size) COMPOUND, "allocates many blocks of this size, and compares their addresses";
         ReturnsToSystem "returns_to_system" (size) PLAIN, "allocates, fills and frees a block of this size";
+        Trim "trim" (spare) PLAIN.under(TrimKeepsBlocks), "calls malloc_trim";
         Capacity "capacity" () PLAIN, "finds the largest block that the empty heap gives";
         LimitBlocks "limit_blocks" () INTERNAL, "limits memory, unless the heap has an end of its own";
     }
@@ -184,6 +195,7 @@ ops! {
         MapUpward "map_upward" (period) COMPOUND.lasting(), "the port's mappings now follow each other upward";
         Fresh "fresh" () PLAIN.lasting(), "in a process that has not called the port yet";
         EndsOnly "ends_only" () PLAIN, "later blocks are written only at their ends";
+        NewHandler "new_handler" (calls) COMPOUND.lasting(), "sets a new-handler that removes itself after so many calls";
         Track "track" () PLAIN, "sets a memory reporter";
         Untrack "untrack" () PLAIN, "removes the memory reporter";
         LimitPages "limit_pages" () INTERNAL, "limits memory";
@@ -205,6 +217,7 @@ ops! {
         AlignToPage "align_to_page" (size) AS_IN_C, "rounds a size up to whole pages";
         RequiredExports "required_exports" () PLAIN, "looks up the functions that every port has";
         UsualExports "usual_exports" () PLAIN, "looks up the functions that ports usually have";
+        CompleteExports "complete_exports" () PLAIN, "looks up the functions that must be replaced along with malloc";
     }
 }
 
@@ -237,6 +250,16 @@ impl Op {
     /// Whether it gives a block with an alignment that the caller chose, or a page's.
     pub fn aligns(self) -> bool {
         self.traits().aligns
+    }
+
+    /// Whether it gives a block with a page's alignment, and so takes none.
+    pub fn aligns_to_page(self) -> bool {
+        self.aligns() && !self.params().contains(&"alignment")
+    }
+
+    /// Whether it gives a block that is all zero.
+    pub fn zeroes(self) -> bool {
+        self.traits().zeroes
     }
 
     /// Whether its size is a product, of which the first argument is a factor.

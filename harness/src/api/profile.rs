@@ -104,6 +104,8 @@ pub struct Profile {
     pub writes_coverage: bool,
     /// What the port leaves to other libraries.
     pub linkage: Linkage,
+    /// Whether the port is in LD_PRELOAD.
+    pub is_preloaded: bool,
     /// Whether the port has a pthread_create of its own.
     pub wraps_threads: bool,
     /// libheap's numbers, unless the port has its own.
@@ -141,6 +143,7 @@ impl Profile {
             version: None,
             aborting: Vec::new(),
             wraps_threads: false,
+            is_preloaded: false,
             wrong_constants: Vec::new(),
             is_instrumented: false,
             writes_coverage: false,
@@ -163,6 +166,21 @@ impl Profile {
     /// The port's symbol for `function`, or the standard name where it has none.
     pub fn symbol(&self, function: Function) -> &str {
         self.exports.get(&function).map_or(function.name(), String::as_str)
+    }
+
+    /// What a report calls `function`.
+    pub fn spelling(&self, function: Function) -> &str {
+        function.operator().map_or(self.symbol(function), |it| it.name())
+    }
+
+    /// Whether the port defines any of C++'s operators.
+    pub fn has_operators(&self) -> bool {
+        self.exports.keys().any(|function| function.operator().is_some())
+    }
+
+    /// Whether it has those, and leaves C's functions to others.
+    pub fn has_only_operators(&self) -> bool {
+        self.has_operators() && self.exports.keys().all(|function| function.operator().is_some())
     }
 
     /// Whether the port exports `function`.
@@ -192,9 +210,14 @@ impl Profile {
 
     /// The API's first family, and each other one that the port has.
     pub fn families(&self) -> impl Iterator<Item = &'static Family> {
-        let first = Family::first(self.api);
+        let first = Some(Family::first(self.api)).filter(|_| !self.has_only_operators());
         Family::of(self.api)
-            .filter(move |family| *family == first || self.supports(family, Op::Alloc))
+            .filter(move |family| Some(*family) == first || self.supports(family, Op::Alloc))
+    }
+
+    /// The family that a call goes to if it names none.
+    pub fn main_family(&self) -> &'static Family {
+        self.families().next().unwrap_or(Family::first(self.api))
     }
 
     /// Whether a failure in `family` ends the process.
@@ -205,7 +228,14 @@ impl Profile {
 
     /// The largest value of the API's size type.
     pub fn size_max(&self) -> u64 {
-        self.rules().size_max.unwrap_or(u64::MAX >> (64 - 8 * self.word))
+        // A `Layout` ends at `isize::MAX`.
+        let bits = 8 * self.word - u64::from(self.rules().has_layouts);
+        self.rules().size_max.unwrap_or(u64::MAX >> (64 - bits))
+    }
+
+    /// The alignment in the `Layout` of a plain allocation: the largest that a type of this size can have.
+    pub fn layout_alignment(&self, size: u64) -> u64 {
+        1 << size.trailing_zeros().min(self.alignment.ilog2())
     }
 
     /// The smallest size that the address space cannot hold.
@@ -376,6 +406,21 @@ impl Profile {
         let unmap = self.has(SbMap).then_some(SbUnmap);
         let protect = (self.has(SbMap) && self.version >= Some(10)).then_some(SbProtect);
         self.rules().required.iter().copied().chain(unmap).chain(protect).collect()
+    }
+
+    /// The functions that a library replaces along with malloc, or a program would mix two allocators.
+    pub const REPLACED_TOGETHER: [Function; 8] = {
+        use Function::*;
+        [Calloc, Realloc, AlignedAlloc, PosixMemalign, Memalign, Valloc, Pvalloc, UsableSize]
+    };
+
+    /// Whether it defines malloc and free under those names.
+    pub fn replaces_malloc(&self) -> bool {
+        let has_own_name =
+            |it: Function| self.exports.get(&it).is_some_and(|symbol| symbol == it.name());
+        has_own_name(Function::Malloc)
+            && has_own_name(Function::Free)
+            && self.posix_version().is_none()
     }
 
     /// The functions that `exports.usual` asks of this port.

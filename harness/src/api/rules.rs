@@ -73,6 +73,10 @@ pub struct Rules {
     pub failed_realloc_frees: bool,
     /// The clause that says that a live block can be freed.
     pub free_clause: Clause,
+    /// The clause that a call breaks if it fails by ending the process, in a family where some do.
+    pub abort_clause: Clause,
+    /// Whether each call takes a size and an alignment, as a Rust `Layout` that is never empty.
+    pub has_layouts: bool,
     /// Whether NULL may be freed and reallocated.
     pub takes_null: bool,
     /// Whether a block from an aligned call may be reallocated.
@@ -100,6 +104,8 @@ const MALLOC: Rules = Rules {
     realloc_zero_frees: true,
     failed_realloc_frees: false,
     free_clause: Clause::FreeReuse,
+    abort_clause: Clause::NewThrows,
+    has_layouts: false,
     takes_null: true,
     reallocates_aligned: true,
     thread_safe: true,
@@ -116,6 +122,7 @@ const STARBOARD: Rules = Rules {
     ],
     usual: &[],
     versioned: true,
+    abort_clause: Clause::ClientReturnsNull,
     least_alignment: Some(1),
     realloc_zero_frees: false,
     reallocates_aligned: false,
@@ -179,6 +186,18 @@ const MMAN: Rules = Rules {
     ..MALLOC
 };
 
+const RUST: Rules = Rules {
+    required: &[],
+    usual: &[],
+    abort_clause: Clause::AllocExhaustion,
+    has_layouts: true,
+    least_alignment: Some(1),
+    takes_null: false,
+    sets_errno: false,
+    is_posix: false,
+    ..MALLOC
+};
+
 impl Rules {
     /// The rules of one API.
     pub fn of(api: Api) -> &'static Rules {
@@ -188,6 +207,7 @@ impl Rules {
             Api::Libheap => &LIBHEAP,
             Api::Mem => &MEM,
             Api::Mman => &MMAN,
+            Api::Rust => &RUST,
         }
     }
 }

@@ -118,9 +118,8 @@ impl<'a> Rows<'a> {
     /// The name of a row in reports and baselines, such as `client via=calloc size=100`.
     pub fn label(&self, row: u64) -> String {
         let (family, any) = self.entry(row);
-        let family = family
-            .filter(|family| Family::of(family.api).count() > 1)
-            .map(|family| family.name.to_owned());
+        let family =
+            family.filter(|family| family.is_spelled_out()).map(|family| family.name.to_owned());
         let any = any.map(|op| format!("via={}", op.name()));
         let values = self
             .values(row)
@@ -209,7 +208,7 @@ impl<'a> Rows<'a> {
             if let Some(family) = family.filter(|_| call.needs_family()) {
                 call.place = Some(Handle::named(family.name));
             }
-            if call.op == Op::Aligned {
+            if call.op == Op::Aligned && !family.is_some_and(Family::is_cxx) {
                 call.op = self.aligned;
             }
             if let Some(op) = any.filter(|_| call.op == Op::Any) {
@@ -272,11 +271,18 @@ fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
     let has_any = calls.iter().any(|call| call.op == Op::Any);
     let by_family = calls.iter().any(|call| call.needs_family());
     let mut entries = Vec::new();
-    for family in profile.families().filter(|family| case.runs_on(family)).take(if by_family {
-        usize::MAX
-    } else {
-        1
-    }) {
+    // The operators take only the cases that are all theirs, and no family one on a free that the port lacks.
+    let can_make = |family: &Family, call: &Call| match call.op {
+        Op::Free | Op::Any => true,
+        op if op.frees() => family.frees(op).any(|function| profile.has(function)),
+        op if op.allocates() || matches!(op, Op::UsableSize | Op::Trim) => {
+            !family.is_cxx() || family.function(op).is_some() || case.combine
+        }
+        _ => true,
+    };
+    let fits =
+        |family: &&Family| case.runs_on(family) && calls.iter().all(|call| can_make(family, call));
+    for family in profile.families().filter(fits).take(if by_family { usize::MAX } else { 1 }) {
         // A missing entry point is for its own cases to mention.
         let ops = family.functions.iter().map(|(op, _)| *op);
         let allocating =
@@ -288,7 +294,10 @@ fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
     if entries.is_empty() {
         let fitting = Family::of(profile.api).filter(|family| case.runs_on(family));
         let families: Vec<_> = fitting.map(|family| family.name).collect();
-        return Err(format!("the library exports no {} functions", families.join(" or ")));
+        return Err(format!(
+            "the library lacks the {} functions that it calls",
+            families.join(" or ")
+        ));
     }
     Ok(entries)
 }

@@ -25,7 +25,11 @@ pub fn sentences(session: &Session, cases: &[Case], reports: &[CaseReport]) -> V
             return None;
         }
         // Short programs are those that take every pair of sizes.
-        let paired = ran.iter().filter(|it| it.case.parameters.len() > 1 && it.report.passed > 0);
+        let is_ladder = |values: &&Values| matches!(values, Values::Scale(Scale::Ladder, ..));
+        let ladders = |case: &Case| case.parameters.values().flatten().filter(is_ladder).count();
+        let paired = ran
+            .iter()
+            .filter(|it| ladders(&it.case) > 1 && !it.case.combine && it.report.passed > 0);
         let sizes =
             paired.flat_map(|it| it.case.parameters.values().flatten()).find_map(|values| {
                 match values {

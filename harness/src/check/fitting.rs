@@ -65,7 +65,7 @@ impl Fitting {
 
 /// The number of the first system call from each place in the port, in any row of a case.
 fn sites(session: &Session, profile: &Profile, case: &Case) -> Result<Vec<u64>> {
-    let rows = Rows::new(case, profile).map_or(0, |rows| rows.count());
+    let Ok(rows) = Rows::new(case, profile).map(|rows| rows.count()) else { return Ok(Vec::new()) };
     Ok(session.run(&hasty(session.job(profile, Workload::Case(case.clone()), 0..rows)))?.sizes)
 }
 

@@ -9,11 +9,21 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 use sbconform_cases::Api;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 const EXIT_CODES: &str = "Exit status: 0 the port conforms, 1 it breaks a clause, 2 nothing could be judged, 3 only the baseline is stale.";
 const NOT_FOR_THE_REFERENCE: [&str; 7] =
     ["prefix", "symbol", "preload", "init", "load", "libheap_dialect", "auto_extend_flag"];
+
+/// The allocator that is linked into this program, as its author has declared it.
+pub struct LinkedPort {
+    pub port: PortSpec,
+    pub is_strict: bool,
+}
+
+/// It takes the place of LIB.
+pub static LINKED: OnceLock<LinkedPort> = OnceLock::new();
 
 /// Checks that a library keeps the contract of Starboard's memory.h, malloc, mmap, libheap or MemAllocator.
 #[derive(Parser)]
@@ -84,7 +94,7 @@ pub struct Check {
     /// Also run the case files in this folder
     #[arg(long, value_name = "DIR", help_heading = "Cases")]
     pub cases: Vec<PathBuf>,
-    /// Write the first failure, or else the first case, as a C program
+    /// Write the first failure, or else the first case, as a C program (for a Rust allocator, as a test)
     #[arg(long, value_name = "FILE", help_heading = "Reports")]
     pub emit_c: Option<PathBuf>,
 }
@@ -96,7 +106,7 @@ pub struct Replay {
     /// Findings, case files, libFuzzer inputs, or the ids of built-in cases
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// Write the first failure, or else the first case, as a C program
+    /// Write the first failure, or else the first case, as a C program (for a Rust allocator, as a test)
     #[arg(long, value_name = "FILE", help_heading = "Reports")]
     pub emit_c: Option<PathBuf>,
 }
@@ -136,7 +146,7 @@ pub struct List {
     /// List only what has one of these in its id or its clause
     #[arg(value_name = "FILTER")]
     pub filters: Vec<String>,
-    /// List only this API: starboard, malloc, libheap, mem or mman
+    /// List only this API: starboard, malloc, libheap, mem, mman or rust
     #[arg(long, value_delimiter = ',')]
     pub api: Vec<Api>,
     /// List the clauses
@@ -156,7 +166,7 @@ pub struct Common {
     /// Read the library and options from this YAML file; an option overrules its key
     #[arg(long, value_name = "FILE", help_heading = "Port")]
     pub config: Option<PathBuf>,
-    /// Check only this API: starboard, malloc, libheap, mem or mman
+    /// Check only this API: starboard, malloc, libheap, mem, mman or rust
     #[arg(long, value_delimiter = ',', help_heading = "Port")]
     api: Vec<Api>,
     /// The Starboard version, in place of the inferred one; from 16, check malloc and mman
@@ -252,14 +262,18 @@ pub struct Reports {
 }
 
 impl Common {
-    /// With `--reference`, the word in LIB's place is the first of the command's other arguments.
+    /// With `--reference` or a linked port, the word in LIB's place is the first of the command's other arguments.
     pub fn first_argument(&self) -> Option<OsString> {
-        self.library.clone().filter(|_| self.reference)
+        self.library.clone().filter(|_| self.reference || LINKED.get().is_some())
     }
 
     pub fn spec(&self) -> Result<PortSpec> {
+        let declared = LINKED
+            .get()
+            .filter(|_| !self.reference)
+            .map_or(PortSpec::reference(), |it| it.port.clone());
         let library = match &self.library {
-            _ if self.reference => None,
+            _ if self.reference || declared.linked.is_some() => None,
             Some(library) if !library.is_empty() => Some(library.clone()),
             _ => bail!(
                 "name the library to check, such as ./libport.so or libc.so.6, or give --reference"
@@ -267,6 +281,7 @@ impl Common {
         };
         Ok(PortSpec {
             library,
+            linked: declared.linked,
             apis: self.api.clone(),
             prefix: self.prefix.clone().unwrap_or_default(),
             symbols: self.symbol.iter().cloned().collect(),
@@ -277,9 +292,9 @@ impl Common {
             max_memory: self.max_memory.unwrap_or(PortSpec::MAX_MEMORY),
             load: self.load,
             init: self.init.clone(),
-            heap_size: self.heap_size,
+            heap_size: self.heap_size.or(declared.heap_size),
             alignment: self.alignment,
-            waivers: self.waive.iter().cloned().collect(),
+            waivers: declared.waivers.into_iter().chain(self.waive.iter().cloned()).collect(),
         })
     }
 
@@ -291,8 +306,8 @@ impl Common {
         } else {
             defaults.jobs.min(16)
         };
-        let (runner, timeout, seed, strict) =
-            (self.runner.clone(), self.timeout, self.seed, self.strict);
+        let (runner, timeout, seed) = (self.runner.clone(), self.timeout, self.seed);
+        let strict = self.strict || LINKED.get().is_some_and(|it| it.is_strict);
         Settings {
             runner,
             jobs: self.jobs.map_or(jobs, usize::from),

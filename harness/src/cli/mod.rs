@@ -13,6 +13,7 @@ use crate::case::{self, Case};
 use crate::fuzz::Campaign;
 use crate::supervisor::{Selection, Session, Settings};
 use crate::sys::process;
+use crate::trials::complain;
 use crate::{PortSpec, check, diagnose, files, reproducer, worker};
 use anyhow::{Context, Result, bail, ensure};
 use args::{Check, Cli, Command, Common, Diff, Fuzz, Replay, Reports};
@@ -23,7 +24,6 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fs;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -32,7 +32,16 @@ const LARGEST_RUN: usize = 256 << 20;
 
 /// Runs the command that this process was started with.
 pub fn main() -> ExitCode {
-    let mut words: Vec<_> = std::env::args_os().collect();
+    main_with(std::env::args_os().collect())
+}
+
+/// Runs the command after the first argument, on an allocator that is linked into this program.
+pub(crate) fn main_for(port: PortSpec, is_strict: bool) -> ExitCode {
+    args::LINKED.get_or_init(|| args::LinkedPort { port, is_strict });
+    main_with(std::env::args_os().skip(1).collect())
+}
+
+fn main_with(mut words: Vec<OsString>) -> ExitCode {
     let configured = config::expand(&mut words);
     let for_hook = words.clone();
     std::panic::set_hook(Box::new(move |panic| {
@@ -98,17 +107,6 @@ fn parse_common(arguments: Vec<OsString>) -> Result<Common> {
         Some(Command::Replay(replay)) if replay.files.is_empty() => Ok(replay.common),
         _ => bail!("the options hold a word that is no option"),
     }
-}
-
-/// Prints why nothing could be judged. The text may hold a port's name or output.
-pub(crate) fn complain(error: &anyhow::Error) -> ExitCode {
-    let lines: Vec<_> = format!("{error:#}")
-        .lines()
-        .take(60)
-        .map(|line| sbconform_reports::plain(line, 1000))
-        .collect();
-    let _ = writeln!(io::stderr(), "error: {}", lines.join("\n"));
-    ExitCode::from(2)
 }
 
 /// Opens the port. From here on the first Ctrl-C ends the work in order, and the second at once.
@@ -221,7 +219,10 @@ fn run_cases(
 }
 
 fn refuse_stray_argument(common: &Common) -> Result<()> {
-    ensure!(common.first_argument().is_none(), "give a library or --reference, not both");
+    ensure!(
+        common.first_argument().is_none(),
+        "give a library or the port that is built in, not both"
+    );
     Ok(())
 }
 

@@ -65,7 +65,9 @@ pub fn symbol(text: &str) -> Result<(String, String), String> {
         .split_once('=')
         .filter(|(_, own)| !own.is_empty())
         .ok_or("give NAME=SYMBOL, such as malloc=my_alloc")?;
-    let mut names = Function::ALL.iter().flat_map(|function| function.spellings());
+    let operators =
+        Function::ALL.iter().filter(|it| it.operator().is_some()).map(|it| it.name().into());
+    let mut names = Function::of_c().flat_map(Function::spellings).chain(operators);
     if names.any(|name| name == standard) || starboard::CONSTANTS.contains(&standard) {
         Ok((standard.into(), own.into()))
     } else {

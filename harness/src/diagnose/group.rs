@@ -238,7 +238,7 @@ fn explains(
         return Ok(answer);
     }
     let (ours, theirs) = (Symptom::of(&cause.breach), Symptom::of(&other.breach));
-    if !trigger::is_met(cause, cause_trials, &other.breach)? {
+    if !trigger::is_met(profile, cause, cause_trials, &other.breach)? {
         return Ok(false);
     }
     let shows = |trials: &Trials, steps: &[Step], wanted: &dyn Fn(Symptom) -> bool| {

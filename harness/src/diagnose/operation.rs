@@ -53,7 +53,7 @@ impl Operation {
                 .min(profile.size_max() / 2)
                 .min(profile.heap_size.unwrap_or(u64::MAX)),
         );
-        let alignment = call.args.first().filter(|_| call.op.aligns() && call.op != Op::Valloc);
+        let alignment = call.args.first().filter(|_| call.op.aligns() && !call.op.aligns_to_page());
         let is_outlandish =
             alignment.is_some_and(|it| it.evaluate(profile).is_ok_and(|it| it > LARGEST_ALIGNMENT));
         let input = match size {
@@ -71,7 +71,7 @@ impl Operation {
         };
         let family = call.place.as_ref().and_then(|place| Family::named(&place.name));
         let family = family.filter(|it| {
-            *it != Family::first(profile.api) && profile.rules().receiver != Receiver::Heap
+            *it != profile.main_family() && profile.rules().receiver != Receiver::Heap
         });
         let op = if call.op == Op::Capacity { Op::Alloc } else { call.op.plainest() };
         let misuse = call.args.first().filter(|_| call.op == Op::Misuse);

@@ -96,7 +96,7 @@ pub fn record(
         let doubt = match &source {
             Ok(source) if may_run => doubt_about(source, session, profile, &group.evidence.breach),
             Ok(_) => None,
-            Err(reason) => Some(format!("This fault has no C program: {reason}.")),
+            Err(reason) => Some(format!("This fault has no reproducer: {reason}.")),
         };
         run.causes.push(Cause {
             api: profile.api,
@@ -112,7 +112,7 @@ pub fn record(
             let (evidence, breach) =
                 own.as_ref().map_or((&group.evidence, shown), |own| (own, &own.breach));
             let failure = Failure {
-                reproducer: source.as_ref().ok().cloned(),
+                reproducer: source.as_ref().ok().map(|it| it.source.clone()),
                 unconfirmed: case.unconfirmed || (leads && !group.confirmed),
                 ..failure(session, run, case, incident, evidence, breach)
             };
@@ -132,7 +132,7 @@ pub fn record(
 
 /// Runs a reproducer where the port is on this machine, and says so if it does not show its fault.
 fn doubt_about(
-    source: &str,
+    source: &reproducer::Reproducer,
     session: &Session,
     profile: &Profile,
     breach: &Breach,
@@ -165,6 +165,7 @@ pub fn subject<'a>(
     reproducer::Subject {
         seed: session.settings.seed,
         init,
+        linked: session.spec.linked.as_ref(),
         preloads,
         has_hidden_names: !session.survey.hidden.offsets.is_empty(),
         symbols: session.settings.symbols.as_deref(),

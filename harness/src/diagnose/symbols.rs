@@ -26,7 +26,11 @@ pub fn locate(session: &Session, frames: &[Frame]) -> Vec<Location> {
         });
         locations.extend(resolve(frame, loaders[known].1.as_ref()));
     }
-    locations.truncate(MOST_LOCATIONS);
+    // A port that is linked in shares its file with the harness.
+    let ours = locations
+        .iter()
+        .position(|it| it.function.starts_with(concat!(env!("CARGO_CRATE_NAME"), "::")));
+    locations.truncate(ours.unwrap_or(usize::MAX).min(MOST_LOCATIONS));
     locations
 }
 

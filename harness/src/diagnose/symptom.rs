@@ -40,6 +40,10 @@ impl Symptom {
             }
             Rights { .. } | PageIntact(..) | NotExecutable(..) => Symptom::Damage,
             Refused | IsNot(_) | Overfull(_) => Symptom::Damage,
+            DoesNotPanicAt(_) => Symptom::Damage,
+            NeverNull | ThrowsBadAlloc | DoesNotThrow | Handled => {
+                Symptom::Other(breach.signature.clause)
+            }
             Kept => Symptom::LostBytes,
             Levels(_) => Symptom::Leak,
             Served | Required(_, Sign::Refusal) | ReservesWithin(_) => Symptom::Refusal,
@@ -90,8 +94,8 @@ pub fn same_hang(one: &Breach, other: &Breach) -> bool {
         && (same_place(one, other) || (are_unplaced && function_of(one) == function_of(other)))
 }
 
-/// Whether one operation gave the very same wrong result in both. An error value, or a block
-/// past the arena's end, is the same from any operation.
+/// Whether one operation gave the very same wrong result in both. An error value, a block past the
+/// arena's end, a panic's place and an operator's way to fail are the same from any operation.
 pub fn same_result(one: &Breach, other: &Breach) -> bool {
     let returned = |it: &Breach| it.calls.last()?.returned;
     let are_equal = returned(one).is_some() && returned(one) == returned(other);
@@ -101,7 +105,16 @@ pub fn same_result(one: &Breach, other: &Breach) -> bool {
         && both(|it| matches!(it, Check::Errno(_) | Check::AsDefined | Check::File(_)));
     let is_one_answer = op_of(one) == op_of(other)
         && both(|it| matches!(it, Check::Holds(_) | Check::Refused | Check::IsNot(_)));
-    let is_telling = matches!(one.check, Check::InArena | Check::IsNot(_));
+    let is_telling = matches!(
+        one.check,
+        Check::InArena
+            | Check::IsNot(_)
+            | Check::DoesNotPanicAt(_)
+            | Check::NeverNull
+            | Check::ThrowsBadAlloc
+            | Check::DoesNotThrow
+            | Check::Handled
+    );
     (are_equal && (is_one_error || is_one_answer)) || (is_telling && one.check == other.check)
 }
 

@@ -104,7 +104,7 @@ impl Trace<'_> {
         let thread =
             call.thread.checked_sub(1).map_or(String::new(), |it| format!("[thread {it}] "));
         let assigned = holder(call).map_or(String::new(), |name| format!("{name} = "));
-        let symbol = addr2line::demangle_auto(self.profile.symbol(function).into(), None);
+        let symbol = addr2line::demangle_auto(self.profile.spelling(function).into(), None);
         // A C++ name comes with its parameters.
         let symbol = symbol.split('(').next().unwrap_or_default();
         self.lines.push(TraceLine {
@@ -182,13 +182,16 @@ fn outcome(profile: &Profile, call: &Record) -> String {
 }
 
 fn result(profile: &Profile, function: Function, returned: Returned) -> String {
+    if let Some(thrown) = returned.thrown {
+        return format!("threw {}", thrown.name());
+    }
     let failed = match function.result() {
         Type::Mapping => returned.value == u64::MAX >> (64 - 8 * profile.word),
         Type::Status => returned.int() == -1,
         kind => kind == Type::Pointer && returned.value == 0,
     };
     match failed {
-        true if profile.rules().sets_errno => {
+        true if profile.rules().sets_errno && function.operator().is_none() => {
             format!("{}, errno {}", function.failure_name(), errno_name(returned.errno))
         }
         true => function.failure_name().into(),
@@ -203,6 +206,9 @@ fn plain_value(profile: &Profile, kind: Type, value: u64) -> String {
         Type::Pointer | Type::Receiver | Type::Mapping => format!("{value:#x}"),
         Type::Out => "&out".into(),
         Type::Text => "name".into(),
+        Type::Nothrow => "std::nothrow".into(),
+        Type::LayoutSize => format!("Layout {{ size: {}", plain_value(profile, Type::Size, value)),
+        Type::LayoutAlignment => format!("align: {value} }}"),
         Type::Bool => (value != 0).to_string(),
         Type::Int
         | Type::Status
@@ -218,9 +224,10 @@ fn plain_value(profile: &Profile, kind: Type, value: u64) -> String {
         Type::AllocOption => format!("&{{.alignment = {value}}}"),
         Type::Unsigned if value >= 1 << 31 => format!("{value:#x}"),
         Type::Size | Type::Count | Type::Alignment | Type::Unsigned => {
+            let most = if profile.rules().has_layouts { "isize::MAX" } else { "SIZE_MAX" };
             match profile.size_max().wrapping_sub(value) {
-                0 => "SIZE_MAX".into(),
-                below @ ..0x100_0000 => format!("SIZE_MAX - {below}"),
+                0 => most.into(),
+                below @ ..0x100_0000 => format!("{most} - {below}"),
                 _ if value >= 1 << 31 => format!("{value:#x}"),
                 _ => value.to_string(),
             }

@@ -6,7 +6,7 @@
 use super::incident::Evidence;
 use super::symptom::{Symptom, same_place};
 use super::trial::Trials;
-use crate::api::Type;
+use crate::api::{Profile, Type};
 use crate::oracle::{Breach, Check, Record};
 use crate::program::{self, Op, Step};
 use anyhow::Result;
@@ -16,6 +16,8 @@ use sbconform_reports::Status;
 const NEAR: u64 = 16;
 /// So do all that are smaller than this.
 const TINY: u64 = 64;
+/// No loop asks for so much among other sizes.
+const OUTLANDISH: u64 = 1 << 30;
 
 /// What a call for a block asks for.
 #[derive(Clone, Copy)]
@@ -29,10 +31,13 @@ impl Ask {
         let arguments = || call.function.params().iter().zip(call.args.iter().copied());
         let find =
             |kinds: &[Type]| arguments().find(|(kind, _)| kinds.contains(kind)).map(|it| it.1);
-        let size = find(&[Type::Size, Type::Unsigned]).filter(|_| !call.function.is_on_pages())?;
+        let size = find(&[Type::Size, Type::Unsigned]).filter(|_| !call.function.is_on_pages());
+        let size =
+            size.or(find(&[Type::LayoutSize]).filter(|_| call.function.result() != Type::Void))?;
         Some(Ask {
             size: size.saturating_mul(find(&[Type::Count]).unwrap_or(1)),
-            alignment: find(&[Type::Alignment, Type::AllocOption]).unwrap_or(0),
+            alignment: find(&[Type::Alignment, Type::AllocOption, Type::LayoutAlignment])
+                .unwrap_or(0),
         })
     }
 
@@ -64,7 +69,12 @@ pub fn largest(breach: &Breach) -> u64 {
 
 /// Whether the calls of `other` may have set off the fault behind the shrunk `cause`, which is
 /// tried with `trials`. They may if one is near its largest, or shows it in that one's place.
-pub fn is_met(cause: &Evidence, trials: &Trials, other: &Breach) -> Result<bool> {
+pub fn is_met(
+    profile: &Profile,
+    cause: &Evidence,
+    trials: &Trials,
+    other: &Breach,
+) -> Result<bool> {
     let theirs = asks(other);
     let Some((largest, last)) =
         asks(&cause.breach).into_iter().max_by_key(|it| it.room()).zip(theirs.last())
@@ -76,12 +86,14 @@ pub fn is_met(cause: &Evidence, trials: &Trials, other: &Breach) -> Result<bool>
         matches!(breach.check, Check::Levels(_))
             || breach.calls.last().is_some_and(|it| it.number >= breach.calls.len() as u64)
     };
-    if is_vague(&cause.breach) || is_vague(other) || theirs.iter().any(|it| it.is_near(largest)) {
+    let may_hide_it = is_vague(other) && largest.room() < OUTLANDISH;
+    if is_vague(&cause.breach) || may_hide_it || theirs.iter().any(|it| it.is_near(largest)) {
         return Ok(true);
     }
     let most = theirs.iter().max_by_key(|it| it.room()).unwrap_or(last);
     for ask in [last, most] {
-        let faults = trials.quick(&cause.breach).faults(&asking(&cause.steps, largest, *ask))?;
+        let faults =
+            trials.quick(&cause.breach).faults(&asking(profile, &cause.steps, largest, *ask))?;
         if faults.iter().any(|fault| is_same_fault(&cause.breach, &fault.breach)) {
             return Ok(true);
         }
@@ -100,12 +112,11 @@ fn is_same_fault(one: &Breach, other: &Breach) -> bool {
 }
 
 /// A program that asks for `new` wherever it asked for `old`.
-fn asking(steps: &[Step], old: Ask, new: Ask) -> Vec<Step> {
+fn asking(profile: &Profile, steps: &[Step], old: Ask, new: Ask) -> Vec<Step> {
     let mut steps = steps.to_vec();
     program::visit_steps(&mut steps, &mut |step| {
         let Step::Call(call) = step else { return };
-        let mut size = call.size();
-        size.iter_mut().for_each(|size| size.fold());
+        let size = call.size().and_then(|size| size.evaluate(profile).ok());
         if !call.op.allocates() || size != Some(old.size.into()) {
             return;
         }

@@ -293,7 +293,9 @@ impl<'a> Findings<'a> {
         }
         let outdated = draft.filter(|draft| *draft != id).and_then(|id| state.kept.remove(&id));
         if let Some(file) = outdated.and_then(|draft| draft.case.file) {
-            [file.with_extension("c"), file].iter().for_each(|file| drop(fs::remove_file(file)));
+            [file.with_extension("c"), file.with_extension("rs"), file]
+                .iter()
+                .for_each(|file| drop(fs::remove_file(file)));
         }
         Ok(file.and(Some(id)))
     }
@@ -305,8 +307,10 @@ impl<'a> Findings<'a> {
             &case.steps,
             &fault.breach,
         );
-        // The report says why, where a finding has no C.
-        source.iter().try_for_each(|source| files::write(&file.with_extension("c"), source))?;
+        // The report says why, where a finding has no reproducer.
+        if let Ok(reproducer::Reproducer { source, language }) = source {
+            files::write(&file.with_extension(language.extension()), &source)?;
+        }
         files::write(file, &case.to_yaml())
     }
 

@@ -1,7 +1,7 @@
 //! Steps that allocate, reallocate and free blocks.
 
 use super::{Action, Generator, Style, call, call_on};
-use crate::api::{Family, Rules};
+use crate::api::{Family, Function, Rules};
 use crate::program::{Call, Expr, Handle, Op, Operator};
 use sbconform_cases::Clause;
 
@@ -10,7 +10,8 @@ use sbconform_cases::Clause;
 pub struct Known {
     pub handle: Handle,
     pub family: &'static Family,
-    pub aligned: bool,
+    /// The operation that made it, as far as that decides how it may be freed.
+    pub origin: Op,
 }
 
 impl<'a> Generator<'a> {
@@ -28,6 +29,9 @@ impl<'a> Generator<'a> {
         {
             actions.push((Self::usable_size, 3));
         }
+        if self.profile.has(Function::Trim) && !self.profile.waives_op(Op::Trim) && self.one_in(8) {
+            actions.push((Self::trim, 1));
+        }
         if self.style == Style::Flat && self.one_in(16) {
             actions.push((Self::natural_alignment, 1));
         }
@@ -38,12 +42,12 @@ impl<'a> Generator<'a> {
     pub(super) fn place(&mut self) -> (&'static Family, Option<Handle>) {
         let family = self
             .index(self.families.len())
-            .map_or(Family::first(self.profile.api), |index| self.families[index]);
+            .map_or(self.profile.main_family(), |index| self.families[index]);
         let heap = self
             .index(self.heaps.len())
             .filter(|_| !self.one_in(4))
             .map(|index| self.heaps[index].clone());
-        (family, heap.or((Family::of(family.api).count() > 1).then(|| Handle::named(family.name))))
+        (family, heap.or(family.is_spelled_out().then(|| Handle::named(family.name))))
     }
 
     fn choose_op(&mut self, family: &Family, fits: impl Fn(Op) -> bool) -> Option<Op> {
@@ -86,7 +90,7 @@ impl<'a> Generator<'a> {
             Op::PosixMemalign if may_fail && self.one_in(24) => {
                 vec![self.pick([0, 1, 2, 3, 12, 24, 100]).into(), self.size().into()]
             }
-            Op::Aligned | Op::PosixMemalign | Op::ReallocAligned => {
+            Op::Aligned | Op::AlignedZeroed | Op::PosixMemalign | Op::ReallocAligned => {
                 vec![self.alignment(may_fail).into(), size]
             }
             Op::AlignedAlloc => {
@@ -117,7 +121,7 @@ impl<'a> Generator<'a> {
 
     pub(super) fn push_allocation(&mut self, family: &'static Family, call: Call) {
         let handle = self.handle('p');
-        self.blocks.push(Known { handle: handle.clone(), family, aligned: call.op == Op::Aligned });
+        self.blocks.push(Known { handle: handle.clone(), family, origin: call.op });
         self.push(Call { result: Some(handle), ..call });
     }
 
@@ -129,8 +133,20 @@ impl<'a> Generator<'a> {
 
     pub(super) fn free(&mut self) {
         if let Some(block) = self.some_block().map(|index| self.blocks.remove(index)) {
-            self.push(call_on(Op::Free, &block.handle, []));
+            let may_free = |op: &Op| {
+                let function = block.family.freeing(*op, block.origin);
+                function.is_some_and(|it| self.profile.has(it)) && !self.profile.waives_op(*op)
+            };
+            let forms =
+                Vec::from_iter(Op::ALL.iter().copied().filter(|op| op.frees()).filter(may_free));
+            let form = self.index(forms.len()).map_or(Op::Free, |index| forms[index]);
+            self.push(call_on(form, &block.handle, []));
         }
+    }
+
+    fn trim(&mut self) {
+        let spare = self.pick([0, 0, 4096, 1 << 20]);
+        self.push(call(Op::Trim, [spare]));
     }
 
     /// A call that reallocates a block, if the block can be.
@@ -141,7 +157,8 @@ impl<'a> Generator<'a> {
         may_fail: bool,
     ) -> Option<Call> {
         let possible = self.profile.limits.is_none_or(|limits| limits.reallocates)
-            && (!block.aligned || Rules::of(self.profile.api).reallocates_aligned)
+            && (!block.origin.aligns() || self.profile.rules().reallocates_aligned)
+            && !(self.profile.rules().has_layouts && size == 0.into())
             && self.profile.supports(block.family, Op::Realloc);
         let op = possible
             .then(|| self.choose_op(block.family, Op::takes_block).unwrap_or(Op::Realloc))?;
@@ -152,10 +169,15 @@ impl<'a> Generator<'a> {
     }
 
     pub(super) fn reallocate(&mut self) {
-        let Some(block) = self.some_block().map(|index| self.blocks[index].clone()) else { return };
+        let Some(index) = self.some_block() else { return };
+        let block = self.blocks[index].clone();
         let may_fail = !self.profile.aborts(block.family);
         let size = self.any_size(may_fail);
         let call = self.reallocation(&block, size, may_fail);
+        if call.is_some() {
+            // Whether it succeeds decides which frees fit the block, and only the plain one fits either way.
+            self.blocks[index].origin = Op::ReallocArray;
+        }
         self.steps.extend(call.map(Into::into));
     }
 
@@ -167,7 +189,7 @@ impl<'a> Generator<'a> {
     }
 
     fn usable_size(&mut self) {
-        if let Some(index) = self.some_block() {
+        if let Some(index) = self.some_block().filter(|it| !self.blocks[*it].family.is_cxx()) {
             self.push(call_on(Op::UsableSize, &self.blocks[index].handle, []));
         }
     }

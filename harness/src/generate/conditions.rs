@@ -4,6 +4,7 @@ use super::episodes::{at, counter, repeat};
 use super::{Generator, call, call_on};
 use crate::api::MIB;
 use crate::program::{Call, Expr, Handle, Head, Op, Operator, Scenario, Step, name};
+use crate::sys::destructors::ROUNDS;
 
 /// Who makes some calls.
 #[derive(Clone, Copy)]
@@ -29,7 +30,7 @@ impl Caller {
             Caller::Destructor(round) => {
                 let is_due = Head::If(Expr::binary(counter("r"), Operator::Equal, round));
                 let body = vec![Step::Block(is_due, vec![alone()])];
-                Step::Block(Head::Exiting(name("r"), 5.into()), body)
+                Step::Block(Head::Exiting(name("r"), (1 + ROUNDS).into()), body)
             }
         }
     }
@@ -91,13 +92,13 @@ impl Generator<'_> {
         }
         if shortages.is_empty() {
             // The port needs a round of destructors in which to clean up.
-            let round = self.hand_over(3);
+            let round = self.hand_over(ROUNDS - 1);
             return self.steps.push(Step::Block(Head::Cycle, round));
         }
         let ends = vec![Step::Call(call(Op::Recover, [])); shortages.len()];
         self.steps.extend(shortages.into_iter().map(Step::Call));
         for _ in 0..self.number(1..=3) {
-            let steps = self.hand_over(4);
+            let steps = self.hand_over(ROUNDS);
             self.steps.extend(steps);
             if self.profile.reads_clock() && self.one_in(3) {
                 self.push(call(Op::Wait, [11]));

@@ -97,11 +97,7 @@ impl Generator<'_> {
         let plain = Call { place: place.clone(), ..Call::new(Op::Alloc, [size.clone()]) };
         let allocation =
             if is_varied { self.allocation(family, place, size, false) } else { plain };
-        let block = super::blocks::Known {
-            handle: slot.clone(),
-            family,
-            aligned: allocation.op == Op::Aligned,
-        };
+        let block = super::blocks::Known { handle: slot.clone(), family, origin: allocation.op };
         let resize = is_varied.then(|| {
             self.reallocation(&block, Expr::binary(most, Subtract, wandering(most)), false)
         });

@@ -94,7 +94,12 @@ impl<'a> Generator<'a> {
             profile.supports(family, Op::Alloc)
                 && (!family.extends || profile.auto_extend.is_some())
         };
-        generator.families = generator.some_of(profile.families().filter(usable).collect());
+        let (operators, others): (Vec<_>, Vec<_>) =
+            profile.families().filter(usable).partition(|it| it.is_cxx());
+        // The operators have four families, which must not crowd out the one that can reallocate.
+        let has_operators = others.is_empty() || (!operators.is_empty() && generator.one_in(3));
+        generator.families =
+            generator.some_of(if has_operators { [others, operators].concat() } else { others });
         let ops = generator.some_of(Op::ALL.iter().copied().filter(|op| op.allocates()).collect());
         let pairs = profile.families().flat_map(|family| ops.iter().map(move |op| (family, *op)));
         generator.ops = pairs

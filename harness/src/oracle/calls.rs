@@ -3,8 +3,9 @@
 use super::check::{Check, Victim};
 use super::journal::{Journal, Phase, Position};
 use super::outcome::Ending;
-use super::verdict::{Judged, Need, Verdict, declined, not_applicable};
+use super::verdict::{Judged, Need, Verdict, declined, not_applicable, unchecked};
 use crate::api::{Function, MIB, Profile};
+use crate::port::cxx::Runtime;
 use crate::port::{Port, Returned};
 use crate::skip::{Obstacle, Skip};
 use crate::sys::imports::Purpose;
@@ -21,6 +22,9 @@ const PLAIN: [Clause; 6] =
 
 /// The most seconds of one step. Ports purge what is idle well within this time.
 const LONGEST_WAIT: i128 = 60;
+
+/// A port may give up on a new-handler that has not helped after so many calls.
+const MOST_HANDLER_CALLS: i128 = 2;
 
 /// One call may map so many times its request, and `SPARE_BYTES` more: far above any growth step.
 const MOST_TIMES_THE_REQUEST: u64 = 16;
@@ -176,6 +180,22 @@ impl<'a> Calls<'a> {
             Ok(()) => clocks::advance(seconds as i32),
             Err(why) => self.verdict.leave_unchecked(Obstacle::FixedClock(why)),
         }
+        Ok(())
+    }
+
+    /// The C++ runtime, without which an operator has no proper way to fail.
+    pub fn cxx_runtime(&self) -> Judged<&Runtime> {
+        match &self.port.cxx {
+            Some(runtime) => Ok(runtime),
+            None if self.profile.has_operators() => unchecked(Obstacle::NoCxxRuntime),
+            None => not_applicable("the library defines none of C++'s operators"),
+        }
+    }
+
+    /// Sets a new-handler that removes itself after so many calls.
+    pub fn set_new_handler(&self, calls: i128) -> Judged {
+        self.cxx_runtime()?.set_new_handler(calls.clamp(0, MOST_HANDLER_CALLS) as u64);
+        self.verdict.taint_process();
         Ok(())
     }
 

@@ -13,6 +13,16 @@ pub enum Check {
     Survives,
     /// The call ends the process as `abort` does.
     Aborts,
+    /// The port does not panic at this place.
+    DoesNotPanicAt(String),
+    /// The call gives a pointer, or throws.
+    NeverNull,
+    /// The call throws nothing but `std::bad_alloc`.
+    ThrowsBadAlloc,
+    /// The call throws nothing.
+    DoesNotThrow,
+    /// The call fails only once the new-handler has removed itself.
+    Handled,
     /// The library exports this function.
     Exported(Function),
     /// The library's constant of this name does not have this value.

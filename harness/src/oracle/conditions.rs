@@ -70,9 +70,12 @@ impl Condition {
             (Some(Scenario::Fork), _) => Forking,
             (Some(Scenario::Weigh), _) | (_, Group::OnBlocks(OnBlocks::Capacity)) => Measuring,
             (_, Group::Setting(FailSystem)) => Failing,
-            (_, Group::Setting(Wait | SlowSetUp | MapUpward | Track | Untrack | Recover)) => {
-                ProcessWide
-            }
+            (
+                _,
+                Group::Setting(
+                    Wait | SlowSetUp | MapUpward | NewHandler | Track | Untrack | Recover,
+                ),
+            ) => ProcessWide,
             (_, Group::Standalone(Check | Release | MapFile | Misuse)) => ProcessWide,
             (_, Group::Standalone(Level | Reserve)) => Measuring,
             (_, Group::Standalone(StackBoundsOfThread)) => Unmodelled,

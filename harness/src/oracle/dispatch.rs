@@ -112,8 +112,7 @@ impl<'a> Dispatcher<'a> {
 
     /// The family or the heap that a step names. None for a handle that holds no heap.
     pub fn place(&self, operand: Operand) -> Judged<Option<Place>> {
-        let (profile, first) =
-            (self.rooms.shared.profile, Family::first(self.rooms.shared.profile.api));
+        let (profile, first) = (self.rooms.shared.profile, self.rooms.shared.profile.main_family());
         let named = operand.key().and_then(|key| Family::named(&key.name));
         if let Some(family) = named.or((operand == Operand::Absent).then_some(first)) {
             return self.place_of_family(family).map(Some);
@@ -179,7 +178,12 @@ impl<'a> Dispatcher<'a> {
         if is_foreign || matches!(step.subject, Operand::Outside | Operand::Freed) {
             return not_applicable(UNDEFINED);
         }
-        let request = Request::new(&shared.calls, step.call.op, place, step.args)?;
+        let request = Request::on(&shared.calls, step.call.op, place, step.args, old.as_ref())?;
+        if !request.has_valid_layout(shared.profile) {
+            // The steps after a reallocation to 0 bytes count on the block being gone.
+            let is_left_out = step.call.scenario.is_none() && (old.is_none() || request.size > 0);
+            return if is_left_out { Ok(None) } else { not_applicable("no Layout has this size") };
+        }
         if let Some(scenario) = step.call.scenario {
             return match scenario {
                 Scenario::Churn => churn::churn(&self.rooms, &request),
@@ -205,6 +209,7 @@ impl<'a> Dispatcher<'a> {
         let (Rooms { shared, blocks, .. }, op) = (&self.rooms, step.call.op);
         let heap = place.receiver.filter(|_| shared.profile.rules().receiver == Receiver::Heap);
         match (*block, step.subject, heap) {
+            (None, Operand::Null, _) if shared.profile.rules().has_layouts => return Ok(None),
             (None, Operand::Null, _) => blocks.free_null(op, place),
             (None, Operand::Outside, Some(heap)) => {
                 strangers::free_foreign(shared, heap, outside())
@@ -239,6 +244,7 @@ impl<'a> Dispatcher<'a> {
                 return blocks.usable_size_of_null(place).map(Some);
             }
             (OnBlocks::UsableSize, None) => not_applicable(UNDEFINED),
+            (OnBlocks::Trim, _) => blocks.trim(place, step.args[0]),
             (OnBlocks::NaturalAlignment, _) => blocks.natural_alignment(place, step.args[0]),
             (OnBlocks::ReturnsToSystem, _) => {
                 footprint::returns_to_system(&self.rooms, place, step.args[0])
@@ -347,6 +353,7 @@ impl<'a> Dispatcher<'a> {
             Setting::EndLimit => conditions.end_limit(None),
             Setting::Recover => not_applicable(NOT_LOWERED)?,
             Setting::Wait => calls.wait(args[0])?,
+            Setting::NewHandler => calls.set_new_handler(args[0])?,
             Setting::SlowSetUp => calls.slow_set_up()?,
             Setting::MapUpward => calls.map_upward(args[0])?,
             Setting::Fresh => {
@@ -382,12 +389,13 @@ impl<'a> Dispatcher<'a> {
             Standalone::IsAligned => return bytes.is_aligned(args[0], args[1]).map(Some),
             Standalone::AlignToPage => return bytes.align_to_page(args[0]).map(Some),
             Standalone::RequiredExports => {
-                exports::check(verdict, profile, Clause::ExportsRequired, &profile.required());
+                exports::check(verdict, profile, Clause::ExportsRequired, &profile.required())?;
                 exports::check_constants(verdict, profile);
             }
             Standalone::UsualExports => {
-                exports::check(verdict, profile, Clause::ExportsUsual, &profile.usual())
+                exports::check(verdict, profile, Clause::ExportsUsual, &profile.usual())?
             }
+            Standalone::CompleteExports => exports::check_complete(verdict, profile)?,
         }
         Ok(None)
     }

@@ -5,6 +5,7 @@
 use super::handles::Key;
 use crate::api::{Function, Op};
 use crate::port::Returned;
+use crate::port::cxx::Thrown;
 use crate::program::Name;
 use crate::sys::injection::{Attempt, SystemCall};
 use crate::sys::pages;
@@ -19,7 +20,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// out the calls before it. A report shows no more lines than this.
 const KEPT_STEPS: usize = 64;
 const KEPT_CALLS_OF_A_STEP: usize = 4;
-/// Its number, its head, two keys of three words, six arguments, a result and errno.
+/// Its number, its head, two keys of three words, six arguments, a result, and errno with what was thrown.
 const RECORD_WORDS: usize = 16;
 /// The bit of a record's head that says that the call returned.
 const RETURNED: u64 = 1 << 16;
@@ -380,7 +381,8 @@ impl Journal {
         write(8, args);
         bump(&self.calls[function as usize]);
         let returned = make();
-        write(14, &[returned.value, returned.errno as u64]);
+        let thrown = returned.thrown.map_or(0, |it| it as u64 + 1);
+        write(14, &[returned.value, u64::from(returned.errno.cast_unsigned()) | thrown << 32]);
         write(1, &[slot[1].load(Relaxed) | RETURNED]);
         returned
     }
@@ -431,7 +433,8 @@ impl Journal {
             let word: Vec<_> = slot.iter().map(|cell| cell.load(Relaxed)).collect();
             let [function, thread, ..] = word[1].to_le_bytes();
             let function = *Function::ALL.get(usize::from(function))?;
-            let returned = Returned { value: word[14], errno: word[15] as i32 };
+            let thrown = Thrown::ALL.get(((word[15] >> 32) as usize).wrapping_sub(1)).copied();
+            let returned = Returned { value: word[14], errno: word[15] as i32, thrown };
             Some(Record {
                 number,
                 site: (word[1] >> 32) as u32,

@@ -1,6 +1,7 @@
 //! Calls a port's function by its shape.
 
 use super::Port;
+use super::cxx::{self, Thrown};
 use crate::api::{Function, Type, UNTOUCHED_ERRNO};
 use serde::{Deserialize, Serialize};
 use std::mem::transmute;
@@ -12,6 +13,8 @@ pub struct Returned {
     pub value: u64,
     /// errno straight after the call.
     pub errno: i32,
+    /// The exception that it ended in, in which case the result is 0.
+    pub thrown: Option<Thrown>,
 }
 
 impl Returned {
@@ -43,8 +46,11 @@ impl Port {
         let option = [8_u32, args[args.len() - 1] as u32];
         let word = |index: usize| match function.params()[index] {
             Type::AllocOption => option.as_ptr().expose_provenance(),
+            // Any address will do for an object without bytes.
+            Type::Nothrow => option.as_ptr().expose_provenance(),
             _ => args[index] as usize,
         };
+        let mut thrown = None;
         // SAFETY: the shapes follow the table of functions. On the supported targets every
         // parameter and result but `int64_t` travels as one word, whose unused bits are ignored.
         let (value, errno) = unsafe {
@@ -52,6 +58,13 @@ impl Port {
             *errno = UNTOUCHED_ERRNO;
             let value =
                 match function.params() {
+                    params if function.operator().is_some() => {
+                        let words =
+                            [0, 1, 2].map(|it| if it < params.len() { word(it) } else { 0 });
+                        let result = cxx::call(self.cxx.as_ref(), code, words);
+                        thrown = result.err();
+                        result.unwrap_or(0)
+                    }
                     [Type::Int64, _, _] => transmute::<
                         Code,
                         extern "C" fn(u64, usize, usize) -> usize,
@@ -102,6 +115,6 @@ impl Port {
             }
             _ => value as u64,
         };
-        Returned { value, errno }
+        Returned { value, errno, thrown }
     }
 }

@@ -1,6 +1,6 @@
 //! Looks at a library's file before it is loaded, because the loader's own messages mislead.
 
-use crate::api::{Family, Function, Op, starboard};
+use crate::api::{Family, Function, Op, Rules, starboard};
 
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
 use object::{
@@ -8,7 +8,7 @@ use object::{
 };
 use sbconform_cases::Api;
 use sha2::{Digest, Sha256};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::fs::{self, File};
 use std::io::ErrorKind;
@@ -34,6 +34,8 @@ pub struct Facts {
     pub is_asan: bool,
     /// The names that it exports.
     pub exports: BTreeSet<String>,
+    /// The address of each function that it exports.
+    pub functions: BTreeMap<String, u64>,
     /// The names of memory functions and of Starboard's constants, with any prefix, that only its symbol table has.
     pub hidden: BTreeSet<String>,
     /// The file for LLVM's profile that was compiled into it.
@@ -93,12 +95,29 @@ impl Facts {
         Some(format!("it may free what libc's {function} gives"))
     }
 
+    /// The exports that seem to allocate or free, and are none of the `checked` symbols under another name.
+    pub fn other_allocators<'a>(&self, checked: impl Iterator<Item = &'a String>) -> Vec<&str> {
+        const ENDINGS: [&str; 6] =
+            ["alloc", "allocx", "allocate", "memalign", "alloc_aligned", "allocatealigned"];
+        const OPERATORS: [&str; 4] = ["_Znw", "_Zna", "_Zdl", "_Zda"];
+        let allocates = |name: &str| {
+            let is_named_so = ENDINGS.iter().any(|it| name.to_lowercase().ends_with(it));
+            // fallocate is for files, and an underscore marks what is not for users.
+            (is_named_so && !name.ends_with("fallocate") && !name.starts_with('_'))
+                || OPERATORS.iter().any(|it| name.starts_with(it))
+        };
+        let known: BTreeSet<_> = checked.filter_map(|symbol| self.functions.get(symbol)).collect();
+        let others =
+            self.functions.iter().filter(|(name, at)| allocates(name) && !known.contains(at));
+        others.map(|(name, _)| name.as_str()).collect()
+    }
+
     /// What to try, if the library exports something like a function that it lacks.
     pub fn hint_for(&self, missing: Function) -> Option<String> {
         let plain = |name: &str| name.to_lowercase().replace('_', "");
         let (standard, wanted) = (missing.name(), plain(missing.name()));
         let is_other_function = |name: &str| {
-            let others = Function::ALL.iter().map(|it| it.name());
+            let others = Function::of_c().map(|it| it.name());
             others.filter(|it| it.len() > standard.len()).any(|it| name.contains(it))
         };
         let similar =
@@ -203,7 +222,7 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
     check_c_library(&needed, &exports, file.section_by_name(".note.android.ident").is_some())?;
     check_architecture(file.architecture(), file.elf_header().e_flags(endian).0)?;
     let is_of_an_api = |name: &&str| {
-        let mut all = Function::ALL.iter().map(|it| it.name()).chain(starboard::CONSTANTS);
+        let mut all = Function::of_c().map(|it| it.name()).chain(starboard::CONSTANTS);
         !exports.contains(*name) && all.any(|it| name.ends_with(it))
     };
     let defined = || file.symbols().filter(|symbol| symbol.is_definition());
@@ -228,6 +247,11 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
                 .is_some_and(|it| it.windows(6).any(|it| it == b".gcda\0")),
 
         prefix: prefix(&exports).or_else(|| prefix(&hidden)),
+        functions: file
+            .dynamic_symbols()
+            .filter(|it| it.is_definition() && it.kind() == object::SymbolKind::Text)
+            .filter_map(|it| Some((it.name().ok()?.into(), it.address())))
+            .collect(),
         hidden,
         profile_file: profile_file.filter(|name| !name.is_empty()),
         search_path,
@@ -251,10 +275,13 @@ fn prefix(exports: &BTreeSet<String>) -> Option<String> {
         let family = Family::first(api);
         Some((family.function(Op::Alloc)?.name(), family.free(Op::Alloc).name()))
     };
-    let prefixes = Api::ALL.into_iter().filter_map(pair).flat_map(|(alloc, free)| {
-        let prefixes = exports.iter().filter_map(move |name| name.strip_suffix(alloc));
-        prefixes.filter(move |prefix| exports.contains(format!("{prefix}{free}").as_str()))
-    });
+    let prefixes =
+        Api::ALL.into_iter().filter(|api| !Rules::of(*api).has_layouts).filter_map(pair).flat_map(
+            |(alloc, free)| {
+                let prefixes = exports.iter().filter_map(move |name| name.strip_suffix(alloc));
+                prefixes.filter(move |prefix| exports.contains(format!("{prefix}{free}").as_str()))
+            },
+        );
     prefixes.min_by_key(|prefix| prefix.len()).map(String::from)
 }
 

@@ -3,6 +3,7 @@
 use super::Port;
 use crate::sys::clocks;
 use crate::sys::imports::{Import, Linkage, Purpose};
+use crate::sys::program::Program;
 use object::{
     Object, ObjectSymbol, ObjectSymbolTable, ReadCache, RelocationKind, RelocationTarget,
 };
@@ -13,18 +14,27 @@ use std::path::Path;
 impl Linkage {
     /// Reads the files of a port and of its libraries.
     pub fn of(port: &Port) -> Linkage {
-        let mut linkage = Linkage::default();
+        let mut linkage = Linkage { has_cxx_runtime: port.links_cxx, ..Linkage::default() };
         for file in port.files() {
             // The kernel's own library has no file.
-            let _ = linkage.add(port, &file);
+            let _ = linkage.add(port, &file, &file);
         }
         linkage.undefined.sort();
         linkage.undefined.dedup();
         linkage
     }
 
-    fn add(&mut self, port: &Port, path: &Path) -> Option<()> {
-        let bytes = ReadCache::new(File::open(path).ok()?);
+    /// The same for a port that is part of this program. Only its mappings are its own: its clocks are ours too.
+    pub fn of_this_program(port: &Port) -> Linkage {
+        let mut linkage = Linkage::default();
+        let _ = Program::current().map(|it| linkage.add(port, it.file.as_ref(), "".as_ref()));
+        linkage.redirectable.retain(|import| import.purpose == Purpose::Mapping);
+        Linkage { redirectable: linkage.redirectable, ..Linkage::default() }
+    }
+
+    /// Reads the `file` that the loader knows as `path`.
+    fn add(&mut self, port: &Port, file: &Path, path: &Path) -> Option<()> {
+        let bytes = ReadCache::new(File::open(file).ok()?);
         let file = object::File::parse(&bytes).ok()?;
         let is_libc = |name: &str| ["gnu_get_libc_version", "_rtld_global"].contains(&name);
         if file.dynamic_symbols().any(|it| !it.is_undefined() && it.name().is_ok_and(is_libc)) {
@@ -48,7 +58,7 @@ impl Linkage {
         // A port may read the time through any library. A C program can take over only its own calls.
         let is_wanted = |import: &Import| {
             matches!(import.purpose, Purpose::Clock | Purpose::Deadline)
-                || port.file.as_deref() == Some(path)
+                || port.file.as_deref().is_none_or(|own| own == path)
         };
         self.redirectable.extend(file.dynamic_relocations()?.filter_map(import).filter(is_wanted));
         Some(())

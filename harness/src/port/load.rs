@@ -1,10 +1,12 @@
 //! Loads a port into this process and finds the functions that are really its own.
 
+use super::cxx::{self, Runtime};
+use super::rust::Heap;
 use super::{PortSpec, SymbolTable, file_of};
-use crate::api::{Function, starboard, takes_wide_offset};
+use crate::api::{Function, Profile, Rules, starboard, takes_wide_offset};
 use crate::sys::libraries;
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
-use sbconform_cases::Api;
+
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -79,6 +81,10 @@ pub struct Port {
     /// What its constants say.
     pub constants: Constants,
     pub(super) has_wide_offset: bool,
+    /// The C++ runtime that its operators work with, if it has operators and there is one.
+    pub cxx: Option<Runtime>,
+    /// Whether that is one that it links.
+    pub(super) links_cxx: bool,
     /// The file that was loaded.
     pub file: Option<PathBuf>,
     /// The address that it was loaded at.
@@ -89,13 +95,18 @@ pub struct Port {
 
 impl Port {
     /// Loads the port, which runs its constructors and its init function. An error is for the user.
-    /// Each missing symbol is slow to look up, so `only` leaves out the functions of other APIs.
+    /// Each missing symbol is slow to look up, so `only` leaves out the functions that a surveyed API lacks.
     /// What it does not export is looked for among the `hidden` names.
     pub fn load(
         spec: &PortSpec,
-        only: Option<Api>,
+        only: Option<&Profile>,
         hidden: &SymbolTable,
     ) -> Result<Port, LoadError> {
+        if spec.linked.is_some() {
+            let heap =
+                Heap::linked().ok_or(format!("{} is not linked into the worker", spec.name()))?;
+            return Ok(Self::resolve(spec, only, &|_| None, &|_| None).with_heap(heap));
+        }
         let Some(name) = &spec.library else {
             let version =
                 spec.starboard_version.unwrap_or(sbconform_reference::DEFAULT_STARBOARD_VERSION);
@@ -113,7 +124,9 @@ impl Port {
                     .or_else(newer)
                     .map(|at| at.expose_provenance())
             };
-            return Ok(Self::resolve(spec, only, &find, &|_| None));
+            let port = Self::resolve(spec, only, &find, &|_| None).with_cxx(None);
+            let wants_rust = spec.apis.iter().any(|api| Rules::of(*api).has_layouts);
+            return Ok(if wants_rust { port.with_heap(Heap::REFERENCE) } else { port });
         };
         let preloads = spec.preload.iter().map(|preload| open(preload, RTLD_GLOBAL));
         let mut handles = preloads.collect::<Result<Vec<_>, _>>()?;
@@ -122,8 +135,13 @@ impl Port {
             open(name, if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND })?;
         let (file, base) = file_behind(&library).unzip();
         // dlsym also searches what the port links, and would certify these in its name.
+        let has_operators = only.is_none_or(Profile::has_operators);
+        // libc++ has the operators in one library or in another.
+        let of_cxx =
+            [cxx::SET_NEW_HANDLER, "_ZNSt3__14coutE"].into_iter().filter(|_| has_operators);
         let bystanders: Vec<_> = ["gnu_get_libc_version", "__asan_init"]
-            .iter()
+            .into_iter()
+            .chain(of_cxx)
             .filter_map(|marker| owner(find(&library, marker)?))
             .filter(|bystander| Some(bystander) != file.as_ref())
             .filter_map(|bystander| open(bystander.as_os_str(), libc::RTLD_NOLOAD).ok())
@@ -155,8 +173,27 @@ impl Port {
         }
         let libc = open("libc.so.6".as_ref(), libc::RTLD_NOLOAD).ok();
         let port = Self::resolve(spec, only, &find, &|name| self::find(libc.as_ref()?, name));
+        let port = port.with_cxx(Some(&library));
         handles.push(library);
         Ok(Port { file, base: base.unwrap_or(0), handles, ..port })
+    }
+
+    /// The same port with the functions of a Rust allocator too.
+    fn with_heap(mut self, heap: Heap) -> Port {
+        for (function, address) in heap.load() {
+            self.addresses[function as usize] = address;
+            self.exports.insert(function, function.name().into());
+        }
+        self
+    }
+
+    /// The same port with a C++ runtime for its operators: its own, or the one that a C++ program would bring.
+    fn with_cxx(self, library: Option<&Library>) -> Port {
+        if self.exports.keys().all(|function| function.operator().is_none()) {
+            return self;
+        }
+        let own = library.and_then(|library| Runtime::find(|name| find(library, name)));
+        Port { cxx: own.or_else(load_cxx_runtime), links_cxx: own.is_some(), ..self }
     }
 
     /// Whose each of its functions is.
@@ -194,7 +231,12 @@ impl Port {
         self.handles.iter().chain([&process]).any(|library| find(library, name).is_some())
     }
 
-    fn resolve(spec: &PortSpec, only: Option<Api>, find: Finder, find_in_libc: Finder) -> Port {
+    fn resolve(
+        spec: &PortSpec,
+        only: Option<&Profile>,
+        find: Finder,
+        find_in_libc: Finder,
+    ) -> Port {
         let lookup = |standard: &str| {
             let symbol = spec.symbol_for(standard);
             find(&symbol).map(|address| (symbol, address))
@@ -218,9 +260,13 @@ impl Port {
             }),
         };
         let (mut addresses, mut exports) = (vec![0; Function::ALL.len()], BTreeMap::new());
-        for &function in Function::ALL.iter().filter(|it| only.is_none_or(|api| it.api() == api)) {
-            let given = spec.symbols.contains_key(function.name()).then(|| function.name().into());
-            let own = given.into_iter().chain(function.spellings()).find_map(|name| lookup(&name));
+        let is_wanted = |it: &&Function| {
+            !Rules::of(it.api()).has_layouts && only.is_none_or(|profile| profile.has(**it))
+        };
+        for &function in Function::ALL.iter().filter(is_wanted) {
+            let own = spec
+                .symbols_of(function)
+                .find_map(|symbol| find(&symbol).map(|address| (symbol, address)));
             // From Starboard 16, Cobalt's loader binds what the port lacks to libc.
             let libcs = || {
                 starboard::posix_functions(constants.posix_version?).find(|it| *it == function)?;
@@ -239,11 +285,22 @@ impl Port {
             exports,
             constants,
             has_wide_offset,
+            cxx: None,
+            links_cxx: false,
             file: None,
             base: 0,
             handles: Vec::new(),
         }
     }
+}
+
+/// Loads GCC's C++ library for the whole process, if the machine has it.
+pub fn load_cxx_runtime() -> Option<Runtime> {
+    static RUNTIME: OnceLock<Option<Runtime>> = OnceLock::new();
+    *RUNTIME.get_or_init(|| {
+        let library = open("libstdc++.so.6".as_ref(), RTLD_GLOBAL).ok()?;
+        Runtime::find(|name| find(&library, name))
+    })
 }
 
 /// Whether AddressSanitizer's runtime is in this process. It cannot come later, so the first answer is kept.

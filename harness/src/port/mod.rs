@@ -1,17 +1,21 @@
 //! A port: which library, how its symbols are named, and calls into it.
 
 mod call;
+pub mod cxx;
 pub mod elf;
 mod linkage;
 mod load;
 mod program;
+pub mod rust;
 mod spec;
 mod symbol_table;
 
 pub use call::Returned;
 
-pub use load::{Constants, LoadError, Origin, Port, replaces_malloc, sanitizer_is_loaded};
-pub use spec::{Load, PortSpec, check_alignment, check_heap_size, clauses_of_waiver};
+pub use load::{
+    Constants, LoadError, Origin, Port, load_cxx_runtime, replaces_malloc, sanitizer_is_loaded,
+};
+pub use spec::{Linked, Load, PortSpec, check_alignment, check_heap_size, clauses_of_waiver};
 pub use symbol_table::SymbolTable;
 
 use std::ffi::OsStr;

@@ -1,6 +1,6 @@
 //! Which port to check, and what a porter declares about it.
 
-use crate::api::{Dialect, KIB, MIB, Profile, starboard};
+use crate::api::{Dialect, Function, KIB, MIB, Profile, starboard};
 use sbconform_cases::{Api, Clause};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -15,12 +15,28 @@ pub enum Load {
     Preload,
 }
 
+/// A Rust allocator that is linked into the program which checks it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Linked {
+    /// Its type.
+    pub name: String,
+    /// The test target that is that program.
+    pub target: String,
+    /// Whether it has an init function.
+    pub has_init: bool,
+    /// Whether the program was given a command of sbconform's, and not libtest's arguments.
+    pub has_command: bool,
+}
+
 /// Which port to check, and what its exports cannot say about it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PortSpec {
     /// A path or a soname. None is the built-in reference.
     pub library: Option<OsString>,
+    /// What is checked in the place of the reference, where there is no library.
+    #[doc(hidden)]
+    pub linked: Option<Linked>,
     /// The APIs to check. Empty means all that the library has.
     pub apis: Vec<Api>,
     /// What every symbol begins with.
@@ -57,6 +73,7 @@ impl PortSpec {
     pub fn reference() -> PortSpec {
         PortSpec {
             library: None,
+            linked: None,
             apis: Vec::new(),
             prefix: String::new(),
             symbols: BTreeMap::new(),
@@ -113,11 +130,20 @@ impl PortSpec {
         self.symbols.get(standard).cloned().unwrap_or_else(|| format!("{}{standard}", self.prefix))
     }
 
+    /// The symbols that the port may have for a function, the preferred one first. An operator takes no prefix.
+    pub(crate) fn symbols_of(&self, function: Function) -> impl Iterator<Item = String> {
+        let own = move |name: String| {
+            if function.operator().is_some() { name } else { self.symbol_for(&name) }
+        };
+        self.symbols.get(function.name()).cloned().into_iter().chain(function.spellings().map(own))
+    }
+
     /// The port's name in reports.
     pub fn name(&self) -> String {
+        let built_in = self.linked.as_ref().map_or("reference", |it| &it.name);
         self.library
             .as_deref()
-            .map_or("reference".into(), |library| library.to_string_lossy().into_owned())
+            .map_or(built_in.into(), |library| library.to_string_lossy().into_owned())
     }
 }
 

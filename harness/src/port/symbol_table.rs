@@ -24,7 +24,7 @@ impl SymbolTable {
     /// Reads the names that `spec` makes of the APIs from a file for any machine. A clone that the
     /// compiler made, such as `malloc.part.0`, has another name, and may be called in another way.
     pub fn read(file: &Path, spec: &PortSpec) -> Result<SymbolTable, String> {
-        let standard = Function::ALL.iter().flat_map(|function| function.spellings());
+        let standard = Function::of_c().flat_map(|function| function.spellings());
         let standard = standard.chain(starboard::CONSTANTS.map(String::from));
         let wanted = standard.map(|name| spec.symbol_for(&name)).chain(spec.init.clone()).collect();
         let bytes = elf::read_elf(file)?;

@@ -136,10 +136,8 @@ impl Lowering<'_> {
     fn facts(&self, call: &Call) -> Bindings {
         let (profile, of_blocks) = (self.profile, call.op.has_place());
         let known = |expr: Expr| expr.evaluate(profile).map_or(expr, Expr::Number);
-        let family = call
-            .place
-            .as_ref()
-            .map_or(Some(Family::first(profile.api)), |it| Family::named(&it.name));
+        let family =
+            call.place.as_ref().map_or(Some(profile.main_family()), |it| Family::named(&it.name));
         let fixed = match family {
             _ if profile.rules().receiver != Receiver::Heap || !of_blocks => 0.into(),
             Some(family) => if family.extends { 0 } else { profile.fixed_heap_size }.into(),

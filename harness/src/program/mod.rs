@@ -225,6 +225,9 @@ impl Call {
         .clone();
         let mut bytes = if self.op.takes_count() {
             Expr::binary(self.args[0].clone(), Operator::Multiply, size)
+        } else if self.op == Op::Pvalloc {
+            let last = size.to(Operator::Add, Constant::Page).to(Operator::Subtract, 1);
+            last.to(Operator::Divide, Constant::Page).to(Operator::Multiply, Constant::Page)
         } else {
             size
         };

@@ -6,6 +6,7 @@ use crate::api::{Family, Function, MIB, Op, Receiver, Type, UNTOUCHED_ERRNO, err
 use crate::oracle::{Check, Growth};
 use crate::program::{Call, Expect, Expr, Handle};
 use sbconform_cases::Clause;
+use std::collections::{BTreeMap, BTreeSet};
 
 impl Writer<'_> {
     /// The variable of the block that a call is made on, unless that is a special one.
@@ -35,7 +36,7 @@ impl Writer<'_> {
         let origin = |call: &Call| self.origin(call.subject.as_ref()?.name, Kind::Block);
         let origins = std::iter::successors(Some(call.clone()), origin).take(self.calls.len() + 1);
         let named = origins.filter_map(|it| Family::named(&it.place?.name)).last();
-        named.unwrap_or(Family::first(self.profile.api))
+        named.unwrap_or(self.profile.main_family())
     }
 
     /// A call of a function of the family's. The table of functions says what that takes.
@@ -52,7 +53,11 @@ impl Writer<'_> {
             Type::Receiver => self.receiver(call),
             Type::Pointer => Ok(pointer.into()),
             Type::Out => Ok(format!("&{}", self.uses("stored"))),
+            Type::Alignment if call.op.frees() => Ok(self
+                .block(call)?
+                .map_or(self.profile.alignment.to_string(), |block| format!("{block}.alignment"))),
             Type::Count | Type::Alignment => first(),
+            Type::Nothrow => Ok(self.uses("NOTHROW").into()),
             Type::AllocOption => Ok(format!("(unsigned[]){{8, {}}}", first()?)),
             _ => Ok(size.into()),
         };
@@ -158,26 +163,35 @@ impl Writer<'_> {
         if self.profile.rules().receiver == Receiver::Heap && old.is_none() {
             lines.push(format!("{holder}.heap = {};", self.receiver(call)?));
         }
-        if call
-            .result
-            .as_ref()
-            .or(call.subject.as_ref())
-            .is_some_and(|it| self.has_several_frees(it))
+        let mut frees = self.calls.iter().filter(|it| it.op.frees());
+        let handle = call.result.as_ref().or(call.subject.as_ref());
+        if frees
+            .clone()
+            .any(|it| handle.is_some_and(|handle| self.frees_of(handle, it.op).len() > 1))
         {
-            self.file.borrow_mut().functions.insert(family.free(call.op));
-            lines.push(format!("{holder}.free = port_{};", family.free(call.op).name()));
+            lines.push(format!("{holder}.origin = {};", origin_name(family, call.op)));
+        }
+        let takes_alignment = |it: Function| it.params().contains(&Type::Alignment);
+        if frees.any(|it| family.freeing(it.op, call.op).is_some_and(takes_alignment)) {
+            lines.push(format!("{holder}.alignment = {};", self.value(&call.args[0])?));
         }
         Ok(lines)
     }
 
-    /// Whether the blocks under a name do not all go back through one function.
-    fn has_several_frees(&self, handle: &Handle) -> bool {
+    /// Each function behind the freeing `op` for the blocks under a name, with their origins.
+    fn frees_of(&self, handle: &Handle, op: Op) -> BTreeMap<Function, BTreeSet<String>> {
         let assigns = |call: &&&Call| {
-            call.op.allocates() && call.result.as_ref().is_some_and(|it| it.name == handle.name)
+            let holder = call.result.as_ref().or(call.subject.as_ref());
+            call.op.allocates() && holder.is_some_and(|it| it.name == handle.name)
         };
-        let mut frees =
-            self.calls.iter().filter(assigns).map(|call| self.family(call).free(call.op));
-        frees.next().is_some_and(|first| frees.any(|other| other != first))
+        let mut frees = BTreeMap::<_, BTreeSet<_>>::new();
+        for call in self.calls.iter().filter(assigns) {
+            let family = self.family(call);
+            if let Some(function) = family.freeing(op, call.op) {
+                frees.entry(function).or_default().insert(origin_name(family, call.op));
+            }
+        }
+        frees
     }
 
     /// Filling these in thousands of rounds would take minutes, and their leak shows without it.
@@ -212,8 +226,7 @@ impl Writer<'_> {
             })
         };
         let zeroed = || {
-            (call.op == Op::Calloc)
-                .then(|| format!("!made || {}", self.helper("zeroed", &["made", size])))
+            call.op.zeroes().then(|| format!("!made || {}", self.helper("zeroed", &["made", size])))
         };
         let expect =
             |condition: Option<String>| Ok(condition.map_or(Lines::new(), |it| self.expect(&it)));
@@ -242,6 +255,15 @@ impl Writer<'_> {
             Check::Served if self.may_be_refused(call) => expect(None),
             Check::Served | Check::Aborts => Ok(self.expect_of(call, "made")),
             Check::Refused => Ok(self.expect_of(call, "!made")),
+            Check::NeverNull | Check::ThrowsBadAlloc | Check::DoesNotThrow | Check::Handled
+                if !self.family(call).is_cxx() =>
+            {
+                expect(None)
+            }
+            Check::NeverNull => expect(Some("made || thrown() != NOTHING".into())),
+            Check::ThrowsBadAlloc => expect(Some("thrown() != SOMETHING_ELSE".into())),
+            Check::DoesNotThrow => expect(Some("thrown() == NOTHING".into())),
+            Check::Handled => expect(Some("made || !handler_is_set()".into())),
             Check::IsNot(value) => expect(Some(format!("(size_t)made != (size_t){value:#x}"))),
             Check::Aligned => expect(self.is_aligned(call, size)?),
             Check::MultipleOf(of) => {
@@ -310,27 +332,22 @@ impl Writer<'_> {
     pub fn free(&self, call: &Call) -> Written {
         let (family, block, pointer) = (self.family(call), self.block(call)?, self.pointer(call)?);
         let subject = call.subject.as_ref().ok_or("there is no block")?;
-        let origin = self.origin(subject.name, Kind::Block).map_or(Op::Alloc, |it| it.op);
-        let function = family
-            .freeing(call.op, origin)
-            .or(family.function(call.op))
-            .ok_or("the family has no such function")?;
+        let mut frees = self.frees_of(subject, call.op);
+        if frees.is_empty() {
+            // NULL goes to each function.
+            let all = family.frees(call.op).filter(|it| self.profile.has(*it));
+            frees.extend(all.map(|function| (function, BTreeSet::new())));
+        }
         let size = block.as_ref().map_or("0".into(), |block| format!("{block}.asked"));
-        let made = match &block {
-            Some(block) if call.op == Op::Free && self.has_several_frees(subject) => {
-                format!("{block}.free({pointer})")
-            }
-            _ => self.on_family(function, call, &pointer, &size)?,
-        };
-        let mut lines = self.expect_intact(block.as_ref());
-        let also = family.free_aligned.filter(|it| block.is_none() && self.profile.has(*it));
-        lines.extend(also.map(|it| self.port(it, &[&pointer]) + ";"));
-        lines.extend(self.preparation());
-        lines.extend(if function.result() == Type::Void {
-            vec![made + ";"]
-        } else {
-            self.numeric(call, &made)?
-        });
+        let mut lines = [self.expect_intact(block.as_ref()), self.preparation()].concat();
+        for (function, origins) in &frees {
+            let made = self.on_family(*function, call, &pointer, &size)?;
+            let is_void = function.result() == Type::Void;
+            let made = if is_void { vec![made + ";"] } else { self.numeric(call, &made)? };
+            let is_from = |origin: &String| Some(self.helper("FROM", &[block.as_ref()?, origin]));
+            let conditions = origins.iter().filter(|_| frees.len() > 1).filter_map(is_from);
+            lines.extend(when(conditions.reduce(|a, b| format!("{a} || {b}")).as_slice(), made));
+        }
         lines.extend(match self.check() {
             Some(Check::Errno(allowed)) if self.scenario.is_none_or(|it| !it.op.allocates()) => {
                 self.expect(&one_of("errno", allowed))
@@ -389,6 +406,11 @@ impl Writer<'_> {
             Checks::None | Checks::One(_) | Checks::Basic => Ok(Lines::new()),
         }
     }
+}
+
+/// What a block notes of the call that made it, where that decides how it is freed.
+fn origin_name(family: &Family, op: Op) -> String {
+    format!("\"{}.{}\"", family.name, op.name())
 }
 
 /// The condition that an error number is one of these.

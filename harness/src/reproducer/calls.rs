@@ -3,7 +3,7 @@
 use super::numbers::Counter;
 use super::pages::spelled;
 use super::writer::{Checks, Lines, Writer, Written, string, under, when};
-use crate::api::{Function, Group, MIB, Making, OnBlocks, Op, Setting, Standalone, Type};
+use crate::api::{Function, Group, MIB, Making, OnBlocks, Op, Profile, Setting, Standalone, Type};
 use crate::oracle::{Check, DEPTH, Growth, RESERVED_PIECE};
 use crate::program::{self, Call, Expr, Handle, Operator, Scenario};
 use crate::sys::imports::Purpose;
@@ -27,6 +27,9 @@ impl Writer<'_> {
                 let free = Writer { repeats: true, ..self.clone() }
                     .free(&Call { subject: block, ..Call::new(Op::Free, []) })?;
                 Ok([allocation, free].concat())
+            }
+            Group::OnBlocks(OnBlocks::Trim) => {
+                Ok(vec![self.port(Function::Trim, &self.values(&call.args)?) + ";"])
             }
             Group::OnBlocks(OnBlocks::LimitBlocks) => self.limit(Some(call)),
             Group::OnBlocks(OnBlocks::Capacity) => Err(NOT_LOWERED),
@@ -104,6 +107,7 @@ impl Writer<'_> {
                 [redirections, vec![format!("{} += {};", self.uses("seconds_ahead"), args[0])]]
                     .concat()
             }
+            Setting::NewHandler => vec![self.in_cxx("set_handler", &[&args[0]]) + ";"],
             Setting::SlowSetUp => self.redirect(Purpose::SetUp, "late", |symbol| {
                 self.define(self.helper("LATE", &[symbol]))
             }),
@@ -168,6 +172,7 @@ impl Writer<'_> {
             }
             Standalone::RequiredExports => self.exports(self.profile.required()),
             Standalone::UsualExports => self.exports(self.profile.usual()),
+            Standalone::CompleteExports => self.exports(Profile::REPLACED_TOGETHER.into()),
         })
     }
 

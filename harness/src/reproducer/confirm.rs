@@ -1,5 +1,6 @@
 //! Builds a reproducer and runs it on the port, before a report shows it.
 
+use super::Reproducer;
 use crate::sys::strays;
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -24,19 +25,15 @@ pub enum Confirmation {
     Unknown,
 }
 
-/// Runs `source` on `library`, with at most so much resident memory.
-pub fn confirm(source: &str, library: &OsStr, max_memory: u64) -> Confirmation {
+/// Runs a reproducer on `library`, with at most so much resident memory.
+pub fn confirm(reproducer: &Reproducer, library: &OsStr, max_memory: u64) -> Confirmation {
     let attempt = || {
         let folder = tempfile::tempdir().ok()?;
         let [code, program, said] = ["repro.c", "repro", "said"].map(|it| folder.path().join(it));
-        fs::write(&code, source).ok()?;
+        fs::write(code, &reproducer.source).ok()?;
         let mut compiler = Command::new("cc");
-        compiler.arg(code).arg("-o").arg(&program).args([
-            "-DRACE_SECONDS=1",
-            "-pthread",
-            "-ldl",
-            "-lrt",
-        ]);
+        compiler.arg("-DRACE_SECONDS=1").args(reproducer.language.compiler_arguments());
+        compiler.current_dir(&folder);
         exit_code(compiler.stderr(Stdio::null()), u64::MAX).filter(|code| *code == 0)?;
         let mut run = Command::new(program);
         run.arg(library).env_remove("LD_PRELOAD").stderr(File::create(&said).ok()?);

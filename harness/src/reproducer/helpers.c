@@ -147,7 +147,11 @@ static Number scattered(Unsigned key, Unsigned bound) {
 }
 
 // A block or a mapping. Its tag decides the bytes that are written to it.
-typedef struct { unsigned char *at; size_t size, asked; Unsigned tag; void *heap; void (*free)(void *); } Block;
+typedef struct { unsigned char *at; size_t size, asked, alignment; Unsigned tag; void *heap; const char *origin; } Block;
+
+#define FROM(block, call) ((block).origin && strcmp((block).origin, call) == 0)
+
+#define NOTHROW ((size_t)"")  // any address serves for std::nothrow
 
 // Each byte of a block, but only one in each MiB of the middle of a huge one.
 #define EACH_BYTE(i, size) for (size_t i = 0; i < (size); i += i > 1 << 24 && (size) - i > 1 << 24 ? 1 << 20 : 1)

@@ -1,7 +1,8 @@
 //! Prints a program as standalone C, which shows a fault without any of the harness.
 //!
 //! The C has the core steps that the oracle ran, and the one [`Check`] that failed. `steps` walks
-//! them, `calls` hands each call on, and `helpers.c` has what programs share.
+//! them, `calls` hands each call on, and `helpers.c` has what programs share. For a Rust allocator,
+//! `rust` prints the same steps as a test.
 
 mod blocks;
 mod calls;
@@ -10,6 +11,7 @@ mod heaps;
 mod helpers;
 mod numbers;
 mod pages;
+mod rust;
 mod source;
 mod steps;
 mod variables;
@@ -20,9 +22,11 @@ pub use confirm::{Confirmation, confirm};
 use crate::api::{Family, Op, Profile};
 use crate::case::{Case, Rows};
 use crate::oracle::{Breach, Check, is_race};
+use crate::port::Linked;
 use crate::program::{self, Call, Head, Step};
 use anyhow::{Result, anyhow, ensure};
 use numbers::Counter;
+use sbconform_cases::Clause;
 use sbconform_reports::Status;
 use source::Runs;
 use std::cell::RefCell;
@@ -35,6 +39,43 @@ const SHORT_PATIENCE: u32 = 5;
 /// The same for one with loops.
 const LONG_PATIENCE: u32 = 60;
 
+/// What a reproducer is written in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Language {
+    /// C alone.
+    C,
+    /// C, with a part in C++.
+    Cxx,
+    /// Rust, as a test that lacks only its allocator.
+    Rust,
+}
+
+impl Language {
+    /// The extension of its file.
+    pub fn extension(self) -> &'static str {
+        if self == Language::Rust { "rs" } else { "c" }
+    }
+
+    /// The arguments with which `cc` makes `repro` of `repro.c`.
+    fn compiler_arguments(self) -> Vec<&'static str> {
+        let again =
+            ["-x", "c++", "repro.c", "-lstdc++"].into_iter().filter(|_| self == Language::Cxx);
+        ["repro.c"]
+            .into_iter()
+            .chain(again)
+            .chain(["-o", "repro", "-pthread", "-ldl", "-lrt"])
+            .collect()
+    }
+}
+
+/// A standalone program.
+pub struct Reproducer {
+    /// All of its one file.
+    pub source: String,
+    /// What that is written in.
+    pub language: Language,
+}
+
 /// What a reproducer is written for.
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
@@ -46,6 +87,8 @@ pub struct Subject<'a> {
     pub case: &'a Case,
     /// The function that is called before anything else.
     pub init: Option<&'a str>,
+    /// The port, if it is a Rust allocator of the user's.
+    pub linked: Option<&'a Linked>,
     /// Whether the port must be in LD_PRELOAD.
     pub preloads: bool,
     /// Whether the port is called by names that it does not export.
@@ -61,18 +104,29 @@ impl<'a> Subject<'a> {
             profile,
             seed: 0,
             case,
+            linked: None,
             init: None,
             preloads: false,
             has_hidden_names: false,
             symbols: None,
         }
     }
+
+    /// The first line of a reproducer.
+    fn title(&self, clause: Clause) -> String {
+        let api = self.profile.api;
+        let level = clause.level(api).map_or(String::new(), |level| format!(" ({level})"));
+        format!("// {clause}{level}, from sbconform's {}", self.case.full_id(api))
+    }
 }
 
-/// A C program that makes the calls of `steps` up to the breach, and fails as they did.
-pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<String> {
+/// A program that makes the calls of `steps` up to the breach, and fails as they did.
+pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<Reproducer> {
     let (file, mut steps, mut site) = (RefCell::default(), core_steps(steps, subject.profile), 0);
     steps.retain(|step| (site <= breach.site, site += step.sites()).0);
+    if subject.profile.rules().has_layouts {
+        return rust::test(subject, &steps, breach).map_err(|reason| anyhow!(reason));
+    }
     let calls = program::calls(&steps);
     let writer = Writer {
         breach: Some(breach),
@@ -97,13 +151,18 @@ pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<S
 
 /// Some rows of a case as C, which checks their stated expectations, and each block's contents and alignment.
 pub fn of_case(subject @ Subject { profile, case, .. }: Subject, chosen: &[u64]) -> Result<String> {
+    ensure!(
+        !profile.rules().has_layouts,
+        "{} has no C, and only a failure has a Rust test",
+        case.id
+    );
     let rows = Rows::new(case, profile)
         .map_err(|reason| anyhow!("{} cannot be written as C: {reason}", case.id))?;
     let (file, mut table, mut entries) = (RefCell::default(), Lines::new(), Lines::new());
     let outer = Writer { checks: Checks::Basic, repeats: true, ..start(subject, &file, &[]) };
     if chosen.is_empty() {
         let body = outer.cannot_check("the case checks nothing on this port");
-        return Ok(source::assemble(subject, &outer, body, Runs::Once, SHORT_PATIENCE));
+        return Ok(source::assemble(subject, &outer, body, Runs::Once, SHORT_PATIENCE).source);
     }
     let parameters =
         Vec::from_iter(rows.names().map(|name| (name, outer.variable(name, Kind::Number, None))));
@@ -152,7 +211,8 @@ pub fn of_case(subject @ Subject { profile, case, .. }: Subject, chosen: &[u64])
         values.chain(entries).collect(),
         Runs::Rows(chosen.len()),
         LONG_PATIENCE,
-    ))
+    )
+    .source)
 }
 
 /// The place before the first step.

@@ -1,8 +1,9 @@
 //! Puts a C file together: its helpers, its steps, and a `main` that runs those in a child.
 
 use super::writer::{Lines, Writer, braced, string, when};
-use super::{Subject, helpers};
+use super::{Language, Reproducer, Subject, helpers};
 use crate::api::{Function, Profile, Type};
+use sbconform_cases::Clause;
 
 /// How often the steps run.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +28,7 @@ pub fn assemble(
     steps: Lines,
     runs: Runs,
     patience: u32,
-) -> String {
+) -> Reproducer {
     let (start, main) = (start(subject, writer), main(subject, writer, runs));
     let run = match runs {
         Runs::AtManyAddresses(spacer) => braced(
@@ -61,8 +62,12 @@ pub fn assemble(
     );
     let mut variables = file.variables.declarations();
     variables.extend(helpers.names.contains("variables").then(|| file.variables.table()));
+    let (language, cxx, end) = match file.has_cxx {
+        true => (Language::Cxx, include_str!("operators.cc"), "#endif\n"),
+        false => (Language::C, "", ""),
+    };
     let parts = [
-        [introduction(subject, writer.clause) + "#define _GNU_SOURCE"]
+        [introduction(subject, writer.clause, language) + cxx + "#define _GNU_SOURCE"]
             .into_iter()
             .chain(helpers.includes)
             .collect(),
@@ -75,8 +80,8 @@ pub fn assemble(
         braced("static void run(void)", [start, lookups, run].concat()),
         braced("int main(int argc, char **argv)", main),
     ];
-    Vec::from_iter(parts.iter().filter(|it| !it.is_empty()).map(|lines| lines.join("\n") + "\n"))
-        .join("\n")
+    let parts = parts.iter().filter(|it| !it.is_empty()).map(|lines| lines.join("\n") + "\n");
+    Reproducer { source: Vec::from_iter(parts).join("\n") + end, language }
 }
 
 /// What a child does before it looks the port's functions up.
@@ -126,6 +131,7 @@ fn lookup(writer @ Writer { profile, .. }: &Writer, function: Function) -> Strin
     let is_wide = function == Function::Mmap && profile.word == 4 && profile.has_wide_offset();
     let (symbol, standard) =
         (profile.symbol(function), if is_wide { "mmap64" } else { function.name() });
+    let standard = if function.operator().is_some() { symbol } else { standard };
     let found = match symbol == standard && profile.posix_version().is_none() {
         true => writer.helper("find", &[&string(standard)]),
         false => writer.helper("find_either", &[&string(symbol), &string(standard)]),
@@ -139,6 +145,7 @@ fn declaration(profile: &Profile, function: Function) -> String {
         Type::Pointer | Type::Receiver | Type::Mapping | Type::Out | Type::AllocOption => "void *",
         Type::Text => "const char *",
         Type::Size | Type::Count | Type::Alignment => "size_t",
+        Type::Nothrow | Type::LayoutSize | Type::LayoutAlignment => "size_t",
         Type::Unsigned => "unsigned",
         Type::Int | Type::Code | Type::Errno | Type::Rights => "int",
         Type::Status | Type::Protection | Type::MapFlags | Type::SyncFlags | Type::Advice => "int",
@@ -156,13 +163,13 @@ fn declaration(profile: &Profile, function: Function) -> String {
     )
 }
 
-fn introduction(Subject { profile, case, .. }: Subject, clause: sbconform_cases::Clause) -> String {
-    let level = clause.level(profile.api).map_or(String::new(), |level| format!(" ({level})"));
+fn introduction(subject: Subject, clause: Clause, language: Language) -> String {
     format!(
-        "// {clause}{level}, from sbconform's {}
-// cc repro.c -o repro -pthread -ldl -lrt && ./repro ./libport.so    (or LD_PRELOAD=./libport.so ./repro)
+        "{}
+// cc {} && ./repro ./libport.so    (or LD_PRELOAD=./libport.so ./repro)
 // It exits with 1 if the fault shows, with 0 if it does not, and with 77 if it cannot check.
 ",
-        case.full_id(profile.api)
+        subject.title(clause),
+        language.compiler_arguments().join(" ")
     )
 }

@@ -331,7 +331,11 @@ impl<'a> Writer<'a> {
 }
 
 /// Prints each step with its own part of the aim.
-fn each_step<'s>(steps: &'s [Step], aim: Aim, print: impl Fn(&'s Step, Aim) -> Written) -> Written {
+pub fn each_step<'s>(
+    steps: &'s [Step],
+    aim: Aim,
+    print: impl Fn(&'s Step, Aim) -> Written,
+) -> Written {
     let (mut lines, mut start) = (Lines::new(), 0);
     for step in steps {
         let own = match aim {

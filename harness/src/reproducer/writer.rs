@@ -2,7 +2,7 @@
 
 use super::numbers::Counter;
 use super::variables::Variables;
-use crate::api::{Function, Profile};
+use crate::api::{Function, Profile, Type};
 use crate::oracle::{Breach, Check};
 use crate::program::{Call, Expect, Expr};
 use sbconform_cases::Clause;
@@ -29,6 +29,8 @@ pub struct File {
     pub is_limited: bool,
     /// Whether they leave system calls failing.
     pub is_failing: bool,
+    /// Whether it has the part in C++, `operators.cc`.
+    pub has_cxx: bool,
 }
 
 /// What is checked at a step.
@@ -77,14 +79,21 @@ impl<'a> Writer<'a> {
         format!("{}({})", self.uses(name), args.join(", "))
     }
 
+    /// A call of a function of the part in C++.
+    pub fn in_cxx(&self, name: &str, args: &[&str]) -> String {
+        self.file.borrow_mut().has_cxx = true;
+        format!("{name}({})", args.join(", "))
+    }
+
     /// A call of one of the port's functions.
     pub fn port(&self, function: Function, args: &[impl AsRef<str>]) -> String {
         self.file.borrow_mut().functions.insert(function);
-        format!(
-            "port_{}({})",
-            function.name(),
-            Vec::from_iter(args.iter().map(AsRef::as_ref)).join(", ")
-        )
+        let name = format!("port_{}", function.name());
+        let args = Vec::from_iter(args.iter().map(AsRef::as_ref));
+        if function.operator().is_some() && function.result() == Type::Pointer {
+            return self.in_cxx("try_new", &[&[&*name], &args[..], &["0", "0"]].concat()[..4]);
+        }
+        format!("{name}({})", args.join(", "))
     }
 
     /// Adds a definition before the steps, once.

@@ -210,6 +210,7 @@ impl Session {
     /// How the port gets into its processes.
     fn loading(&self) -> &'static str {
         match self.opening.environment {
+            _ if self.spec.linked.is_some() => "linked in",
             _ if self.spec.library.is_none() => "built in",
             Environment::Plain | Environment::StaticTls => "dlopen",
             Environment::Preloaded => "LD_PRELOAD",

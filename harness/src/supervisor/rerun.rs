@@ -3,7 +3,8 @@
 use super::{Session, Settings};
 use crate::api::{KIB, MIB, Profile};
 use crate::case::Case;
-use crate::port::PortSpec;
+use crate::port::{Linked, PortSpec};
+use sbconform_cases::Clause;
 use sbconform_reports::{Kind, plain};
 use std::ffi::OsStr;
 
@@ -44,19 +45,35 @@ impl Session {
     /// The command that runs one case again: from the suite, from `--cases`, or as a finding.
     pub(crate) fn rerun_command(&self, kind: Kind, profile: &Profile, case: &Case) -> String {
         let Session { spec, settings, .. } = self;
-        let library = spec.library.as_ref().map_or("--reference".into(), quote);
-        let exact = format!("--exact {}", case.full_id(profile.api));
-        let mut words = vec![match (&case.file, kind) {
-            // Every command begins with the survey, so the quickest case shows its failure too.
-            (None, _) if self.survey.mishaps.iter().any(|it| it.case.id == case.id) => {
-                format!("sbconform {library} --exact {}/exports/required", profile.api)
+        // Every command begins with the survey, so the quickest case shows its failure too.
+        let is_mishap =
+            case.file.is_none() && self.survey.mishaps.iter().any(|it| it.case.id == case.id);
+        let quickest = if profile.has_clause(Clause::ExportsRequired) {
+            "exports/required"
+        } else {
+            "alloc/plain"
+        };
+        let exact =
+            format!("--exact {}/{}", profile.api, if is_mishap { quickest } else { &case.id });
+        let (program, library) = match &spec.linked {
+            Some(Linked { target, has_command: false, .. }) => {
+                return format!("cargo test --test {target} -- {exact}");
             }
-            (None, _) => format!("sbconform {library} {exact}"),
+            Some(Linked { target, .. }) => {
+                (format!("cargo test --test {target} -- sbconform"), String::new())
+            }
+            None => (
+                "sbconform".into(),
+                spec.library.as_ref().map_or("--reference".into(), quote) + " ",
+            ),
+        };
+        let mut words = vec![match (&case.file, kind) {
+            (None, _) => format!("{program} {library}{exact}"),
             (Some(file), Kind::Check) => {
                 let folder = quote(file.parent().unwrap_or(file));
-                format!("sbconform {library} --cases {folder} {exact}")
+                format!("{program} {library}--cases {folder} {exact}")
             }
-            (Some(file), _) => format!("sbconform replay {library} {}", quote(file)),
+            (Some(file), _) => format!("{program} replay {library}{}", quote(file)),
         }];
         // The APIs that were left out may be ones that keep the port from being checked.
         words.extend((!spec.apis.is_empty()).then(|| format!("--api {}", profile.api)));

@@ -5,6 +5,7 @@
 use super::mailbox;
 use super::pages::Pages;
 use serde::{Deserialize, Serialize};
+use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::{self, ManuallyDrop};
@@ -27,6 +28,23 @@ const MOST_FRAMES: usize = 32;
 const HANDLER_STACK: usize = 64 << 10;
 
 static PROCESS: AtomicI32 = AtomicI32::new(0);
+
+thread_local! {
+    static IS_IN_LINKED_PORT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Makes a call of a port that is part of this program, whose frames and panics would else pass for ours.
+pub fn in_linked_port<T>(call: impl FnOnce() -> T) -> T {
+    IS_IN_LINKED_PORT.set(true);
+    let result = call();
+    IS_IN_LINKED_PORT.set(false);
+    result
+}
+
+/// Whether this thread is in such a call.
+pub fn is_in_linked_port() -> bool {
+    IS_IN_LINKED_PORT.get()
+}
 
 /// A place in a shared library.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,7 +169,9 @@ extern "C" fn handle(signal: i32, _: *mut libc::siginfo_t, context: *mut c_void)
 /// Writes the frames from the interrupted one up to the harness's own.
 fn write_frames(interrupted: usize, after_instruction: bool) {
     let mut addresses = [ptr::null_mut::<c_void>(); MOST_FRAMES];
-    let harness = library_at(write_frames as fn(_, _) as usize).map(|info| info.dli_fbase);
+    let harness = library_at(write_frames as fn(_, _) as usize)
+        .map(|info| info.dli_fbase)
+        .filter(|_| !is_in_linked_port());
     let write = |address: usize| {
         let info = library_at(address).filter(|info| Some(info.dli_fbase) != harness)?;
         // SAFETY: dladdr gives C strings or NULL.

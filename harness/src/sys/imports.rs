@@ -73,6 +73,8 @@ pub struct Linkage {
     pub undefined: Vec<String>,
     /// A function through which it sets timers, whose deadlines cannot be moved with its clock.
     pub timer: Option<String>,
+    /// Whether it has operators, and links a C++ runtime for them.
+    pub has_cxx_runtime: bool,
 }
 
 /// A library's reference to a function that can be taken over.

@@ -259,9 +259,9 @@ pub fn ended_as_by_loader(status: ExitStatus) -> bool {
 /// How a process ended, such as `was killed by SIGSEGV`.
 pub fn describe(status: ExitStatus) -> String {
     match (status.signal(), status.code()) {
-        (Some(signal), _) => match signal_hook::low_level::signal_name(signal) {
-            Some(name) => format!("was killed by {name}"),
-            None => format!("was killed by signal {signal}"),
+        (Some(signal), _) => match nix::sys::signal::Signal::try_from(signal) {
+            Ok(name) => format!("was killed by {name}"),
+            Err(_) => format!("was killed by signal {signal}"),
         },
         (_, code) => format!("exited with status {}", code.unwrap_or(-1)),
     }

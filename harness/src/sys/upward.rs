@@ -3,9 +3,12 @@
 //! Linux mostly places them downward, where a heap never grows into what follows it. The place is
 //! only a hint, so a taken one does no harm.
 
+use super::libraries::address_of;
 use super::pages::page_size;
 use std::ffi::c_void;
+use std::mem::transmute;
 use std::ptr;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Where the first mapping goes, for pointers of so many bytes: far from programs, libraries and stacks.
@@ -19,6 +22,23 @@ pub const WIDEST_GAP: usize = 8 << 20;
 /// The end of the highest mapping.
 static TOP: AtomicUsize = AtomicUsize::new(first(size_of::<usize>() as u64) as usize);
 
+/// libc's functions. Where the port is part of this program, our own references lead back here.
+struct Real {
+    mmap64: unsafe extern "C" fn(*mut c_void, usize, i32, i32, i32, i64) -> *mut c_void,
+    munmap: unsafe extern "C" fn(*mut c_void, usize) -> i32,
+    mremap: unsafe extern "C" fn(*mut c_void, usize, usize, i32, ...) -> *mut c_void,
+}
+
+static REAL: LazyLock<Real> = LazyLock::new(|| {
+    let code = [c"mmap64", c"munmap", c"mremap"]
+        .map(|it| ptr::with_exposed_provenance::<()>(address_of(it)));
+    // SAFETY: libc has all three, with the types of the fields.
+    #[allow(clippy::missing_transmute_annotations)]
+    unsafe {
+        Real { mmap64: transmute(code[0]), munmap: transmute(code[1]), mremap: transmute(code[2]) }
+    }
+});
+
 static PERIOD: AtomicUsize = AtomicUsize::new(0);
 /// How many mappings have been placed.
 static PLACED: AtomicUsize = AtomicUsize::new(0);
@@ -28,6 +48,7 @@ static GAP: AtomicUsize = AtomicUsize::new(0);
 /// Has one mapping in each `period` leave a gap of its own size below it, as where the program has
 /// mappings too. The next one that leaves none is placed there. A period of 0 has no gaps.
 pub fn leave_gaps(period: usize) {
+    LazyLock::force(&REAL);
     PERIOD.store(period, Relaxed);
 }
 
@@ -71,14 +92,14 @@ pub(super) unsafe extern "C" fn mmap64(
     let is_ours = wish.is_null() && flags & libc::MAP_FIXED == 0;
     let place = if is_ours { ptr::without_provenance_mut(next_place(size)) } else { wish };
     // SAFETY: the caller gives what libc's function takes, and a hint replaces nothing.
-    let start = unsafe { libc::mmap64(place, size, rights, flags, file, offset) };
+    let start = unsafe { (REAL.mmap64)(place, size, rights, flags, file, offset) };
     resized(start, 0, size);
     start
 }
 
 pub(super) unsafe extern "C" fn munmap(start: *mut c_void, size: usize) -> i32 {
     // SAFETY: the caller gives what libc's function takes.
-    let result = unsafe { libc::munmap(start, size) };
+    let result = unsafe { (REAL.munmap)(start, size) };
     if result == 0 {
         resized(start, size, 0);
     }
@@ -93,7 +114,7 @@ pub(super) unsafe extern "C" fn mremap(
     wish: *mut c_void,
 ) -> *mut c_void {
     // SAFETY: the caller gives what libc's function takes, which reads `wish` only if `flags` say so.
-    let moved = unsafe { libc::mremap(start, from, to, flags, wish) };
+    let moved = unsafe { (REAL.mremap)(start, from, to, flags, wish) };
     if moved != libc::MAP_FAILED {
         resized(start, from, if moved == start { to } else { 0 });
     }

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use std::io::{self, PipeWriter};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
+use std::panic::PanicHookInfo;
 use std::process::ExitStatus;
 use std::slice;
 
@@ -30,6 +31,8 @@ pub struct ChildRun<T> {
     pub output: String,
     /// Why the harness's own code gave up in it, if it did.
     pub panic: Option<String>,
+    /// The place and the message of a panic in a port that is linked in.
+    pub port_panic: Option<String>,
     /// Where the port last said that it was.
     pub frames: Vec<Frame>,
 }
@@ -40,6 +43,7 @@ enum Event<T> {
     Finished,
     Refused(LoadError),
     Panicked(String),
+    PortPanicked(String),
 }
 
 impl<T: Serialize> Event<T> {
@@ -49,6 +53,16 @@ impl<T: Serialize> Event<T> {
         line.push(b'\n');
         mailbox::post(&line);
     }
+}
+
+fn post_panic(panic: &PanicHookInfo) {
+    if !frames::is_in_linked_port() {
+        return Event::<()>::Panicked(panic.to_string()).post();
+    }
+    let place = panic.location().map_or("an unknown place".into(), ToString::to_string);
+    let message = panic.payload_as_str().unwrap_or("no message");
+    Event::<()>::PortPanicked(format!("{place}: {message}")).post();
+    process::exit_at_once(101)
 }
 
 impl Worker {
@@ -68,13 +82,14 @@ impl Worker {
         if let (Some(signal), End::Died(_) | End::Hung) = (stack.fatal_signal, end) {
             end = End::Died(ExitStatus::from_raw(signal));
         }
-        let (mut messages, mut panic) = (Vec::new(), None);
+        let (mut messages, mut panic, mut port_panic) = (Vec::new(), None, None);
         for event in posted.split(|byte| *byte == b'\n').flat_map(serde_json::from_slice) {
             match event {
                 Event::Message(message) => messages.push(message),
                 Event::Finished => end = End::Finished,
                 Event::Refused(problem) => return Err(problem),
                 Event::Panicked(why) => _ = panic.get_or_insert(why),
+                Event::PortPanicked(why) => _ = port_panic.get_or_insert(why),
             }
         }
         if moment.activity.phase == Phase::Loading && !matches!(end, End::OutOfTime) {
@@ -82,13 +97,18 @@ impl Worker {
             let failure =
                 self.describe_failed_load(&format!("its constructor{init}"), end, &output);
             return Err(match (panic, end) {
+                _ if let Some(panic) = port_panic => format!(
+                    "cannot set {} up: its init function panicked at {panic}",
+                    self.spec.name()
+                )
+                .into(),
                 (Some(panic), _) => Obstacle::Panicked(panic).to_string().into(),
                 // A constructor that hangs is not waited for twice.
                 (None, End::Hung) => failure.into(),
                 (None, _) => LoadError::Constructor(failure),
             });
         }
-        Ok(ChildRun { messages, end, moment, output, panic, frames: stack.frames })
+        Ok(ChildRun { messages, end, moment, output, panic, port_panic, frames: stack.frames })
     }
 
     /// Watches a child that becomes another program, and gives its end and its output.
@@ -126,7 +146,7 @@ impl Worker {
         job: Option<&Job>,
         work: impl FnOnce(&Port, &mut dyn FnMut(T)),
     ) -> i32 {
-        std::panic::set_hook(Box::new(|panic| Event::<()>::Panicked(panic.to_string()).post()));
+        std::panic::set_hook(Box::new(post_panic));
         frames::report(port::sanitizer_is_loaded());
         let port = process::prepare_for_port(output.as_fd())
             .and_then(|()| heap::isolate(machine::own_memory(self.spec.max_memory) as usize))
@@ -137,7 +157,7 @@ impl Worker {
                     .map(|job| PortSpec::reference_for(slice::from_ref(&job.profile)));
                 Port::load(
                     stand_in.as_ref().unwrap_or(&self.spec),
-                    job.map(|job| job.profile.api),
+                    job.map(|job| &job.profile),
                     &self.hidden,
                 )
             });

@@ -20,6 +20,8 @@ pub struct Death<'a> {
     pub moment: &'a Moment,
     pub end: End,
     pub output: &'a str,
+    /// The place and the message of the panic that it ended in, if the port did that.
+    pub port_panic: Option<&'a str>,
     /// Whether it had run other rows before.
     pub had_history: bool,
 }
@@ -53,6 +55,7 @@ impl Death<'_> {
     fn clause_at_stake(&self) -> Clause {
         let Moment { activity, failure, .. } = self.moment;
         match failure.filter(|_| matches!(activity.phase, Phase::Call | Phase::ModestCall)) {
+            _ if self.port_panic.is_some() => AllocNoUnwind,
             _ if matches!(self.end, End::RanAway(_)) => AllocBounded,
             Some(call) if call.takes_memory => AllocExhaustion,
             Some(_) => SystemFailure,
@@ -95,11 +98,12 @@ impl Death<'_> {
         }
         let refusal =
             Skip::Declined("the port ended the process on a request that it may refuse".into());
+        let own = self.profile.rules().abort_clause;
         Some(match activity.clause {
             CheckedAborts => Fate::Kept(CheckedAborts),
             AllocImpossible | AllocExhaustion | CallocOverflow => match self.focus {
-                None | Some(ClientReturnsNull) => self.breach(ClientReturnsNull),
-                Some(_) => Fate::skipped(refusal),
+                Some(focus) if focus != own => Fate::skipped(refusal),
+                _ => self.breach(own),
             },
             ReallocZero => match self.focus {
                 None | Some(ClientReallocZero) => self.breach(ClientReallocZero),
@@ -114,6 +118,9 @@ impl Death<'_> {
     /// What should have happened instead.
     fn check(&self, clause: Clause) -> Check {
         match self.end {
+            _ if let Some(panic) = self.port_panic => {
+                return Check::DoesNotPanicAt(panic.split(": ").next().unwrap_or(panic).into());
+            }
             End::RanAway(allowance) => return Check::Bounded(allowance),
             // A power of two is the same on each run.
             End::TookAll(bytes) => return Check::Bounded(1 << bytes.ilog2()),
@@ -145,6 +152,9 @@ impl Death<'_> {
         }
         let (activity, (expected, during)) = (self.moment.activity, self.describe(clause));
         let (status, actual) = match self.end {
+            _ if let Some(panic) = self.port_panic => {
+                (Status::Crash, format!("it panicked at {panic}"))
+            }
             End::Died(status) => {
                 (Status::Crash, format!("the process {} {during}", process::describe(status)))
             }
@@ -189,6 +199,7 @@ impl Death<'_> {
         let activity = self.moment.activity;
         match (activity.phase, clause) {
             (_, ClientReturnsNull) => ("NULL", "in the call"),
+            (_, NewThrows) => ("std::bad_alloc", "in the call"),
             _ if matches!(self.end, End::RanAway(_) | End::TookAll(_)) => {
                 ("a block or NULL, with no more memory taken than that needs", "in the call")
             }

@@ -23,11 +23,12 @@ impl Exports {
         self.functions.contains_key(&function)
     }
 
-    /// Whether the port, or a library of its own, defines any function. From Starboard 16, a port may leave functions to libc.
+    /// Whether the port, or a library of its own, defines any function but an operator. From Starboard 16, a port may leave functions to libc.
     pub fn supplies_a_function(&self) -> bool {
+        let is_libcs = |origin: &Origin| matches!(origin, Origin::Library(name) if name.starts_with("libc.so"));
         self.origins
-            .values()
-            .any(|origin| !matches!(origin, Origin::Library(name) if name.starts_with("libc.so")))
+            .iter()
+            .any(|(function, origin)| function.operator().is_none() && !is_libcs(origin))
     }
 
     pub fn has_api(&self, api: Api) -> bool {

@@ -47,6 +47,11 @@ impl Worker {
         // Whatever this process writes between two forks costs it page faults.
         let programs = job.programs()?;
         crate::program::prepare_lowering();
+        // Each child would else load it. A port that links one must be the first to, or its malloc is not the runtime's.
+        if job.profile.has_operators() && !job.profile.linkage.has_cxx_runtime && !self.is_preloaded
+        {
+            crate::port::load_cxx_runtime();
+        }
         self.journal.take_counts();
         let mut fruitless_rehearsals =
             if rehearsal::suits(job) { 0 } else { MOST_FRUITLESS_REHEARSALS };
@@ -116,8 +121,8 @@ impl Worker {
         timeouts: Timeouts,
     ) -> Result<Batch, LoadError> {
         let journal = self.journal;
-        let ChildRun { messages: mut outcomes, end, moment, output, panic, frames } = self
-            .in_child(since, timeouts, Some(job), |port, tell| {
+        let ChildRun { messages: mut outcomes, end, moment, output, panic, port_panic, frames } =
+            self.in_child(since, timeouts, Some(job), |port, tell| {
                 run_rows(job, since, programs, port, journal, tell)
             })?;
         let reported = outcomes.last().map_or(since, |(row, _): &Message| row + 1);
@@ -132,6 +137,7 @@ impl Worker {
                 moment: &moment,
                 end,
                 output: &output,
+                port_panic: port_panic.as_deref(),
                 had_history: next > since,
             };
             let outcome = match panic

@@ -44,6 +44,8 @@ struct Worker {
     mishaps: Vec<protocol::Mishap>,
     /// The names that the port does not export, and is called by.
     hidden: SymbolTable,
+    /// Whether the port is in this process's LD_PRELOAD.
+    is_preloaded: bool,
 }
 
 /// Surveys a port without a supervisor.
@@ -58,9 +60,16 @@ pub fn survey_here(spec: PortSpec) -> Result<protocol::Survey, String> {
         strays: None,
         mishaps: Vec::new(),
         hidden: SymbolTable::default(),
+        is_preloaded: false,
     }
     .survey(load_timeout, None)
     .map_err(|error| error.to_string())
+}
+
+/// Whether this process is a test program that was started as its own worker.
+pub fn is_wanted() -> bool {
+    std::env::var_os(MARKER).is_some()
+        && std::env::args_os().nth(1).is_some_and(|word| word == "worker")
 }
 
 /// Serves a supervisor until it hangs up.
@@ -101,6 +110,7 @@ fn converse() -> io::Result<()> {
         strays: Some(strays),
         mishaps: Vec::new(),
         hidden: SymbolTable::default(),
+        is_preloaded: opening.environment == Environment::Preloaded,
     };
     if !is_restarted
         && let Err(problem) = machine::check_limits(opening.spec.max_memory)
@@ -112,7 +122,7 @@ fn converse() -> io::Result<()> {
         worker.hidden = opening.hidden.clone().unwrap_or_default();
     }
     // Each child inherits the answer. The search allocates, which must not reach a preloaded port here.
-    if opening.environment != Environment::Preloaded {
+    if !worker.is_preloaded {
         port::sanitizer_is_loaded();
     }
     // The survey read this file, and so large a buffer moves the thresholds of libc's malloc, which

@@ -73,6 +73,7 @@ impl Worker {
             moment: &child.moment,
             end,
             output: &output,
+            port_panic: child.port_panic.as_deref(),
             had_history: false,
         };
         let is_new =
@@ -104,14 +105,14 @@ impl Worker {
             .ok())
     }
 
-    /// Finds the client families that end the process on failure.
+    /// Finds the families that end the process on failure, although they should not.
     pub(super) fn probe_aborting(
         &mut self,
         profile: &mut Profile,
         timeouts: Timeouts,
     ) -> Result<(), LoadError> {
-        for family in
-            Family::of(profile.api).filter(|family| family.on_failure == OnFailure::NullOrAbort)
+        for family in Family::of(profile.api)
+            .filter(|family| matches!(family.on_failure, OnFailure::NullOrAbort | OnFailure::Throw))
         {
             let Some(function) =
                 family.function(Op::Alloc).filter(|function| profile.has(*function))
@@ -123,8 +124,10 @@ impl Worker {
                 format!("{}.alloc(SIZE_MAX - 1MiB)", family.name),
             );
             let (size, known) = (profile.size_max() - MIB, self.mishaps.len());
+            // A `Layout` has an alignment too.
+            let args = &[size, profile.layout_alignment(size)][..function.params().len()];
             let answer =
-                self.ask(profile, timeouts, trial, |port| port.call(function, &[size]).value)?;
+                self.ask(profile, timeouts, trial, |port| port.call(function, args).value)?;
             // The way to the abort may lead through an undefined logging function.
             if matches!(answer, Err(End::Died(status)) if process::aborted(status) || process::ended_as_by_loader(status))
             {

@@ -21,13 +21,15 @@ const ALLOCATOR_SAMPLE: &str = "MemAllocator* sbconform_mem_allocator(void* aren
 
 impl Worker {
     fn load_exports(&mut self, timeouts: Timeouts) -> Result<Exports, LoadError> {
+        let linkage =
+            if self.spec.linked.is_some() { Linkage::of_this_program } else { Linkage::of };
         let mut child = self.in_child(0, timeouts, None, |port, tell| {
             tell(Exports {
                 functions: port.exports.clone(),
                 origins: port.origins(),
                 constants: port.constants,
                 file: port.file.clone().map(OsString::from),
-                linkage: Linkage::of(port),
+                linkage: linkage(port),
             })
         })?;
         child.messages.pop().ok_or_else(|| {
@@ -110,13 +112,10 @@ impl Worker {
             let mut profile = self.plain_profile(api, &exports);
             profile.wraps_threads = facts.wraps_threads();
             profile.linkage = exports.linkage.clone();
+            profile.is_preloaded = self.is_preloaded;
             (profile.is_instrumented, profile.writes_coverage) =
                 (facts.is_instrumented(), facts.writes_coverage);
-            let mut found = vec![format!(
-                "{} of {} functions",
-                profile.exports.len(),
-                Function::of(api).count()
-            )];
+            let mut found = count_functions(&profile);
             self.survey_version(
                 &exports,
                 &mut profile,
@@ -124,6 +123,9 @@ impl Worker {
                 &mut survey.warnings,
                 timeouts,
             )?;
+            if !profile.waives(sbconform_cases::Clause::AllocImpossible) {
+                self.probe_aborting(&mut profile, timeouts)?;
+            }
             let is_exported = |it: &Function| exports.origins.get(it) == Some(&Origin::Exported);
             if profile.posix_version().is_some() || !profile.exports.keys().all(is_exported) {
                 found.push(versions::who_defines(&profile, &exports.origins, facts.is_libc()));
@@ -141,6 +143,15 @@ impl Worker {
             }
             survey.found.insert(api, found.join(", "));
             survey.profiles.push(profile);
+        }
+        let others = facts.other_allocators(exports.functions.values());
+        if let (Some(example), Some(mut last)) = (others.first(), survey.found.last_entry()) {
+            *last.get_mut() += &match others.len() {
+                1 => format!("; {example} seems to allocate too, and is not checked"),
+                count => format!(
+                    "; {count} more exports seem to allocate, such as {example}, and are not checked"
+                ),
+            };
         }
         survey.warnings.dedup();
         survey.mishaps = std::mem::take(&mut self.mishaps);
@@ -165,8 +176,13 @@ impl Worker {
         }
         let mut apis: Vec<_> = Api::ALL.into_iter().filter(|api| exports.has_api(*api)).collect();
         let ids: Vec<_> = apis.iter().map(|api| api.id()).collect();
-        if apis.is_empty() || !(exports.supplies_a_function() || exports.constants.has_any) {
-            return Err(self.describe_no_api(facts));
+        // Operators alone more likely mean that the other functions were not found.
+        let is_a_port =
+            exports.supplies_a_function() || exports.constants.has_any || apis == self.spec.apis;
+        if apis.is_empty() || !is_a_port {
+            let operators = "\nTo check just its operators new and delete, give --api malloc.";
+            let has_operators = exports.functions.keys().any(|it| it.operator().is_some());
+            return Err(self.describe_no_api(facts) + if has_operators { operators } else { "" });
         }
         if let Some(absent) = self.spec.apis.iter().find(|api| !apis.contains(api)) {
             return Err(format!(
@@ -270,13 +286,20 @@ impl Worker {
             page,
             constants.alignment.filter(|_| self.spec.alignment.is_none()),
         );
-        if !profile.rules().versioned {
-            return Ok(());
+        if profile.rules().versioned {
+            found
+                .push(profile.families().map(|family| family.name).collect::<Vec<_>>().join(" + "));
         }
-        if !profile.waives(sbconform_cases::Clause::AllocImpossible) {
-            self.probe_aborting(profile, timeouts)?;
-        }
-        found.push(profile.families().map(|family| family.name).collect::<Vec<_>>().join(" + "));
         Ok(())
     }
+}
+
+/// How many of its API's functions a port has, and how many operators if it has any.
+fn count_functions(profile: &Profile) -> Vec<String> {
+    let count = |of_operators: bool, what: &str| {
+        let all = || Function::of(profile.api).filter(|it| it.operator().is_some() == of_operators);
+        let own = all().filter(|it| profile.has(*it)).count();
+        (own > 0).then(|| format!("{own} of {} {what}", all().count()))
+    };
+    count(false, "functions").into_iter().chain(count(true, "operators")).collect()
 }

@@ -86,7 +86,7 @@ pub fn who_defines(
     is_libc: bool,
 ) -> String {
     let mut lists = BTreeMap::<_, Vec<&str>>::new();
-    for (function, symbol) in &profile.exports {
+    for (function, symbol) in profile.exports.iter().filter(|(it, _)| it.operator().is_none()) {
         lists.entry(origins.get(function).unwrap_or(&Origin::Exported)).or_default().push(symbol);
     }
     if lists.keys().eq([&&Origin::Hidden]) {

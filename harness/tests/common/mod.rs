@@ -57,8 +57,10 @@ pub fn zoo_port(
     cflags: &[impl AsRef<OsStr>],
 ) -> PathBuf {
     let library = folder.join(format!("lib{source}_{variant}.so"));
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/zoo").join(source);
+    let is_cxx = file.with_extension("cc").exists();
     succeed(
-        Command::new("cc")
+        Command::new(if is_cxx { "c++" } else { "cc" })
             .args([
                 "-shared",
                 "-fPIC",
@@ -72,7 +74,7 @@ pub fn zoo_port(
             ])
             .arg(format!("-DVARIANT={variant}"))
             .args(cflags)
-            .arg(format!("{}/tests/zoo/{source}.c", env!("CARGO_MANIFEST_DIR")))
+            .arg(file.with_extension(if is_cxx { "cc" } else { "c" }))
             .arg("-o")
             .arg(&library),
     );

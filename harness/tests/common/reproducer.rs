@@ -62,10 +62,12 @@ impl Reproducer {
     pub fn build(source: &str, compiler: &[&str]) -> Result<Reproducer, String> {
         let folder = common::scratch();
         fs::write(folder.path().join("repro.c"), source).unwrap();
+        // Its second line is the command that builds it.
+        let arguments = source.lines().nth(1).unwrap().split(' ').skip(2);
         let output = Command::new(compiler[0])
             .args(&compiler[1..])
-            .args(["-Wall", "-Wextra", "-Werror", "repro.c", "-o", "repro"])
-            .args(["-pthread", "-ldl", "-lrt"])
+            .args(["-Wall", "-Wextra", "-Werror"])
+            .args(arguments.take_while(|word| *word != "&&"))
             .current_dir(&folder)
             .output()
             .unwrap_or_else(|error| panic!("{compiler:?}: {error}"));

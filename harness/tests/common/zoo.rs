@@ -1,6 +1,6 @@
 //! The list of the zoo's ports, which `zoo/zoo.yaml` holds and explains.
 
-use sbconform_cases::Clause;
+use sbconform_cases::{Api, Clause};
 use sbconform_reports::{Run, Status};
 use serde::Deserialize;
 use std::collections::BTreeSet;
@@ -11,6 +11,7 @@ use std::process::Command;
 pub struct Zoo {
     pub faulty: Vec<Port>,
     pub legal: Vec<Port>,
+    pub rust: Vec<Port>,
 }
 
 #[derive(Clone, Default, Deserialize)]
@@ -45,6 +46,11 @@ impl Zoo {
 impl Port {
     pub fn name(&self) -> String {
         format!("{}/{}{}", self.source, self.variant, self.cflags.concat())
+    }
+
+    /// The API that its source has.
+    pub fn api(&self) -> Api {
+        if self.source == "operators" { Api::Malloc } else { self.source.parse().unwrap() }
     }
 
     /// Whether its fault exists on this machine.

@@ -26,7 +26,7 @@ fn confirm(fault: &Port) -> Result<(), String> {
         failures.into_iter().find(|failure| fault.fails_under(&failure.clause))
     };
     let cases = sbconform::case::built_in().unwrap();
-    let api = fault.source.parse().unwrap();
+    let api = fault.api();
     let on_clause: Vec<_> = cases
         .iter()
         .filter(|case| case.fits(api) && case.clause == clause)
@@ -60,6 +60,8 @@ fn a_sample_of_faults_is_confirmed() {
         "starboard/stack_bounds_cached_once",
         "starboard/unchecked_is_reported",
         "malloc/calloc_missing",
+        "operators/new_gives_null",
+        "operators/sized_delete_reads_null",
         "malloc/free_null_crashes",
         "malloc/realloc_failure_frees",
         "malloc/slab_failure_forgets_errno",

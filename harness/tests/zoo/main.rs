@@ -12,7 +12,7 @@ use std::iter;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let Zoo { faulty, legal } = Zoo::read();
+    let Zoo { faulty, legal, .. } = Zoo::read();
     let trial = |group: &str, port: Port, test: fn(&Port) -> Result<(), Failed>| {
         let ignored = !port.fits_here();
         Trial::test(format!("{group}/{}", port.name()), move || test(&port))
@@ -32,7 +32,7 @@ fn main() -> ExitCode {
 }
 
 fn every_clause_has_a_fault() -> Result<(), Failed> {
-    let faulty = Zoo::read().faulty;
+    let faulty = [Zoo::read().faulty, Zoo::read().rust].concat();
     let binds = |clause: &Clause| {
         sbconform::Api::ALL
             .into_iter()

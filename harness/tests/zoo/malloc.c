@@ -448,6 +448,25 @@ void free_sized(void *block, size_t size) {
     if (!IS(sized_free_keeps_large_blocks) || !is_large(size)) free(block);
 }
 
+void free_aligned_sized(void *block, size_t alignment, size_t size) {
+    if (IS(aligned_sized_free_swaps_arguments) && block && size > alignment) abort();
+    free_sized(block, size);
+}
+
+// Gives back the whole pages inside free slots.
+int malloc_trim(size_t spare __attribute__((unused))) {
+    lock(&mutex);
+    for (size_t size = PAGE; size <= LARGEST_SMALL; size += GRAIN) {
+        for (Slot *slot = bins[size / GRAIN].free; slot; slot = slot->next) {
+            char *start = align_up(slot + 1, PAGE), *end = (char *)slot + size;
+            size_t length = end > start ? (size_t)(end - start) : 0;
+            madvise(start, IS(trim_rounds_up) ? length : round_down(length, PAGE), MADV_DONTNEED);
+        }
+    }
+    unlock(&mutex);
+    return 1;
+}
+
 static bool needs_clearing(void *block) {
     size_t slot_size = header_of(block)->slot_size;
     if (IS(calloc_never_clears)) return false;
@@ -510,6 +529,11 @@ void *valloc(size_t size) {
     return or_enomem(allocate(size, IS(valloc_assumes_small_pages) ? KiB : PAGE));
 }
 
+void *pvalloc(size_t size) {
+    if (size > SIZE_MAX - PAGE && !IS(pvalloc_rounding_wraps)) return or_enomem(NULL);
+    return or_enomem(allocate(round_up(size, PAGE), IS(pvalloc_is_unaligned) ? 1 : PAGE));
+}
+
 void *aligned_alloc(size_t alignment, size_t size) {
     if (!is_power_of_two(alignment) || (IS(aligned_alloc_needs_a_word) && alignment < sizeof(void *)) ||
         (IS(aligned_alloc_ends_at_256) && alignment > 256) ||
@@ -549,11 +573,15 @@ __attribute__((constructor)) static void start(void) {
 __attribute__((used)) static void choose_exports(void) {
     if (IS(calloc_missing)) HIDE(calloc);
     if (IS(valloc_missing)) HIDE(valloc);
+    if (IS(aligned_alloc_missing)) HIDE(aligned_alloc);
     if (IS(no_extensions)) {
         HIDE(posix_memalign);
         HIDE(aligned_alloc);
         HIDE(reallocarray);
         HIDE(free_sized);
+        HIDE(free_aligned_sized);
+        HIDE(pvalloc);
+        HIDE(malloc_trim);
         HIDE(malloc_usable_size);
     }
 }

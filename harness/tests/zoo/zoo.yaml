@@ -12,6 +12,19 @@
 # hangs   a call never returns
 # warns   the should clauses that a legal port breaks
 
+# The variants of ../rust/heap.rs, which ../rust/main.rs checks. One without a clause is legal.
+rust:
+  - { variant: none }
+  - { variant: small_heap }
+  - { variant: tiny_blocks_are_one, clause: block.disjoint }
+  - { variant: realloc_forgets_alignment, clause: aligned.address }
+  - { variant: realloc_forgets_tail, clause: realloc.keeps-contents }
+  - { variant: zeroed_only_when_plain, clause: calloc.zeroed }
+  - { variant: padding_overflows, clause: alloc.no-unwind }
+  - { variant: large_blocks_leak, clause: free.reuse }
+  - { variant: large_blocks_refused, clause: alloc.succeeds }
+  - { variant: exhaustion_is_permanent, clause: alloc.exhaustion }
+
 faulty:
   # First batch: at least one fault for every must and should clause.
   - { source: starboard, variant: free_aligned_missing, clause: exports.required, batch: first }
@@ -93,6 +106,22 @@ faulty:
   - { source: malloc, variant: usable_size_too_small, clause: posix.usable-size, batch: first }
   - { source: malloc, variant: sized_free_of_null_crashes, clause: free.sized, batch: field }
   - { source: malloc, variant: sized_free_keeps_large_blocks, clause: free.reuse, batch: field, kind: leak }
+  - { source: malloc, variant: aligned_sized_free_swaps_arguments, clause: free.sized, batch: field }
+  - { source: malloc, variant: aligned_alloc_missing, clause: exports.complete, batch: field, args: [--load, preload] }
+  - { source: malloc, variant: pvalloc_rounding_wraps, clause: pvalloc.pages, batch: field, kind: wrap }
+  - { source: malloc, variant: pvalloc_is_unaligned, clause: pvalloc.pages, batch: field, kind: alignment }
+  - { source: malloc, variant: trim_rounds_up, clause: trim.keeps-blocks, batch: field, kind: boundary }
+  - { source: operators, variant: new_gives_null, clause: new.never-null, batch: field, args: [--api, malloc] }
+  - { source: operators, variant: empty_blocks_are_one, clause: alloc.zero, batch: field, args: [--api, malloc] }
+  - { source: operators, variant: rounding_wraps, clause: alloc.impossible, batch: field, kind: wrap, args: [--api, malloc] }
+  - { source: operators, variant: new_throws_another_type, clause: new.throws, batch: field, args: [--api, malloc] }
+  - { source: operators, variant: nothrow_aborts, clause: new.nothrow, batch: field, args: [--api, malloc] }
+  - { source: operators, variant: aligned_new_skips_handler, clause: new.handler, batch: field, kind: exhaustion, args: [--api, malloc] }
+  - { source: operators, variant: handler_is_called_once, clause: new.handler, batch: field, kind: exhaustion, args: [--api, malloc] }
+  - { source: operators, variant: one_form_ignores_alignment, clause: aligned.address, batch: field, kind: alignment, args: [--api, malloc] }
+  - { source: operators, variant: one_delete_leaks, clause: free.reuse, batch: field, kind: leak, cases: [each-delete], args: [--api, malloc] }
+  - { source: operators, variant: sized_delete_keeps_large_blocks, clause: free.reuse, batch: field, kind: leak, cases: [sized], args: [--api, malloc] }
+  - { source: operators, variant: sized_delete_reads_null, clause: free.sized, batch: field, args: [--api, malloc] }
 
   - { source: starboard, variant: checked_gives_null, clause: checked.aborts, batch: first }
   - { source: starboard, variant: checked_exits_with_0, clause: checked.aborts, batch: first }
@@ -395,6 +424,10 @@ legal:
   - { source: malloc, variant: slow_calls, cases: *slow, args: [--skip, exhaust] }
   - { source: malloc, variant: noisy, cases: [fresh/, threads/, system/, errno] }
   - { source: malloc, variant: own_thread }
+  - { source: malloc, variant: none, args: [--load, preload], cflags: [-O1], cases: [exports, trim, pvalloc] }
+  - { source: operators, variant: none, args: [--api, malloc] }
+  - { source: operators, variant: new_throws_derived_type, cases: [new/], args: [--api, malloc] }
+  - { source: operators, variant: new_aborts, warns: [new.throws], cases: [new/, impossible], args: [--api, malloc] }
   - { source: malloc, variant: own_signal_handlers, cases: [realloc/, threads/, system/] }
 
   - { source: libheap, variant: none }

@@ -13,7 +13,7 @@ use sbconform_reference::api::libheap::Vita as Numbers;
 use sbconform_reference::api::libheap::{self, AllocOption, Mallinfo};
 use sbconform_reference::api::mem::{self, MemAllocator};
 use sbconform_reference::api::starboard::{bytes, checked, client, helpers, pages, stack, tracker};
-use sbconform_reference::api::{malloc, mman};
+use sbconform_reference::api::{malloc, mman, operators};
 
 macro_rules! export {
     ($([$(since $since:literal)? $(removed $removed:literal)?] {
@@ -45,3 +45,21 @@ macro_rules! export {
 }
 
 sbconform_reference::symbol_table!(export);
+
+macro_rules! export_operators {
+    ($($function:ident $arguments:tt -> $result:ty = [$($form:tt)*];)*) => {
+        $($(export_operators!($form $function $arguments $result);)*)*
+    };
+    ($form:tt $function:ident($($argument:ident: $type:ty),*) $result:ty) => {
+        const _: () = {
+            #[unsafe(export_name = sbconform_reference::operator_symbol!($form))]
+            unsafe extern "C-unwind" fn form($($argument: $type),*) -> $result {
+                let target: unsafe extern "C-unwind" fn($($type),*) -> $result = operators::$function;
+                // SAFETY: the C++ caller keeps the contract of the operator that it named.
+                unsafe { target($($argument),*) }
+            }
+        };
+    };
+}
+
+sbconform_reference::operator_table!(export_operators);

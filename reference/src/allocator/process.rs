@@ -83,6 +83,19 @@ pub fn reallocate(block: Option<Block>, size: usize) -> Option<Block> {
     resized.or_else(|| relocate(block, size))
 }
 
+/// Whether such a block gets a mapping of its own, and so is all zero.
+pub fn is_fresh(size: usize, alignment: usize) -> bool {
+    size.saturating_add(alignment) > LARGE_SIZE
+}
+
+/// Gives up everything that is kept for speed.
+pub fn trim() {
+    PROCESS_HEAP.with(|CachedHeap { cache, heap }| {
+        cache.drain(|block| heap.free(block));
+        heap.release_spares();
+    })
+}
+
 fn relocate(block: Block, size: usize) -> Option<Block> {
     let Some(moved) = allocate(size) else {
         // Resizing needs less memory than a copy, and `allocate` has just released what it could.

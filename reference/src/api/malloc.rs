@@ -63,6 +63,21 @@ pub unsafe extern "C" fn free_sized(memory: *mut c_void, _size: usize) {
     unsafe { free(memory) }
 }
 
+/// Frees a block of [`aligned_alloc`].
+///
+/// # Safety
+/// `memory` is null or a live block.
+pub unsafe extern "C" fn free_aligned_sized(memory: *mut c_void, _alignment: usize, _size: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { free(memory) }
+}
+
+/// Gives cached blocks and empty extents back, and gives 1: some memory may have gone to the system.
+pub extern "C" fn trim(_spare: usize) -> c_int {
+    process::trim();
+    1
+}
+
 /// Allocates at a multiple of `alignment`, which must be a power of two.
 pub extern "C" fn aligned_alloc(alignment: usize, size: usize) -> *mut c_void {
     if !alignment.is_power_of_two() {

@@ -6,4 +6,6 @@ pub mod libheap;
 pub mod malloc;
 pub mod mem;
 pub mod mman;
+pub mod operators;
+pub mod rust;
 pub mod starboard;

@@ -203,7 +203,7 @@ fn failure(entry: &Entry, alike: &[&Entry], open: bool) -> Markup {
                 ul { @for it in alike { li { code { (it.result.case) } " " span.quiet { (it.failure.actual) } } } }
             }
             @if let Some(source) = &failure.reproducer {
-                details.aside { summary { "C reproducer" } pre.copy { (source) } }
+                details.aside { summary { "Reproducer" } pre.copy { (source) } }
             }
         }
     }

@@ -1,8 +1,10 @@
 //! The formats. Each lays out a [`View`] or a [`Matrix`], and escapes what its syntax needs.
 
+#[cfg(feature = "html")]
 mod html;
 mod junit;
 mod markdown;
+#[cfg(feature = "html")]
 mod plot;
 mod terminal;
 
@@ -41,7 +43,11 @@ pub fn render(runs: &[Run], format: Format) -> Result<String, Error> {
         (Format::Junit, _) => junit::report(&views),
         (Format::Terminal { color }, [view]) => terminal::report(view, color, false),
         (Format::Terminal { color }, _) => terminal::matrix(&Matrix::of(&views), color),
+        #[cfg(not(feature = "html"))]
+        (Format::Html, _) => return Err(Error::NoHtml),
+        #[cfg(feature = "html")]
         (Format::Html, [view]) => html::report(view),
+        #[cfg(feature = "html")]
         (Format::Html, _) => html::matrix(&Matrix::of(&views)),
         (Format::Markdown, [view]) => markdown::report(view),
         (Format::Markdown, _) => markdown::matrix(&Matrix::of(&views)),

@@ -2,8 +2,9 @@
 
 use super::block::Block;
 use super::live::Live;
+use super::operators;
 use super::request::Request;
-use crate::api::{OnFailure, Op, Profile, UNTOUCHED_ERRNO, errno_name};
+use crate::api::{OnFailure, Op, Profile, Type, UNTOUCHED_ERRNO, errno_name};
 use crate::oracle::check::Claim;
 use crate::oracle::handles::Key;
 use crate::oracle::journal::Phase;
@@ -60,20 +61,32 @@ impl<'r, 'a> Attempt<'r, 'a> {
     ) -> Judged<Self> {
         let Shared { profile, verdict, ledger, .. } = shared;
         let demand = match request.count.checked_mul(request.size) {
-            Some(bytes) if bytes <= profile.size_max() && profile.exceeds_heap(bytes) => {
+            Some(product) if product > profile.size_max() => Demand::Overflow,
+            None => Demand::Overflow,
+            Some(_)
+                if profile.exceeds_heap(request.bytes())
+                    || request.bytes() > profile.size_max() =>
+            {
                 Demand::Impossible
             }
-            Some(bytes) if bytes <= profile.size_max() => {
-                ledger.demand(request.place.receiver, bytes, request.alignment.unwrap_or(0))?
-            }
-            _ => Demand::Overflow,
+            Some(_) => ledger.demand(
+                request.place.receiver,
+                request.bytes(),
+                request.alignment.unwrap_or(0),
+            )?,
         };
         let fails = matches!(demand, Demand::Impossible | Demand::Overflow | Demand::Exhausted);
-        let about_failing =
-            matches!(verdict.focus(), None | Some(CheckedAborts | ClientReturnsNull));
+        let about_failing = verdict
+            .focus()
+            .is_none_or(|it| [CheckedAborts, profile.rules().abort_clause].contains(&it));
+        if fails && request.place.family.on_failure == OnFailure::Throw {
+            shared.calls.cxx_runtime()?;
+        }
         if fails && !about_failing && profile.aborts(request.place.family) {
             return not_applicable(match request.place.family.on_failure {
                 OnFailure::Abort => "checked functions end the process on failure",
+                OnFailure::Throw => "operator new ends the process on failure",
+                _ if profile.rules().has_layouts => "the allocator ends the process on failure",
                 _ => "the client functions end the process on failure",
             });
         }
@@ -110,6 +123,9 @@ impl<'r, 'a> Attempt<'r, 'a> {
         let asked = request.bytes().saturating_add(request.alignment.unwrap_or(0));
         let returned = calls
             .bounded(asked, || calls.call_in(self.phase(), clause, request.function, &args))?;
+        if request.place.family.is_cxx() {
+            operators::judge(self, returned)?;
+        }
         let address;
         (address, self.error) = match request.stores_result() {
             true => (if returned.int() == 0 { stored } else { 0 }, returned.int()),
@@ -137,6 +153,9 @@ impl<'r, 'a> Attempt<'r, 'a> {
     fn phase(&self) -> Phase {
         let family = self.request.place.family;
         let may_abort = match self.demand {
+            Demand::Zero if family.on_failure == OnFailure::Throw => {
+                self.shared.ledger.has_shortage()
+            }
             Demand::Zero => self.is_common_layers_resize(),
             Demand::Modest => false,
             Demand::Beyond | Demand::ModestIfFresh => self.shared.profile.aborts(family),
@@ -163,9 +182,18 @@ impl<'r, 'a> Attempt<'r, 'a> {
     pub fn clause_at_stake(&self) -> Clause {
         let request = self.request;
         let checked = request.place.family.on_failure == OnFailure::Abort;
+        let is_nothrow = request.function.params().contains(&Type::Nothrow);
         match self.demand {
             Demand::Zero if self.old.is_some() => ReallocZero,
             Demand::Zero | Demand::Impossible | Demand::Exhausted if checked => CheckedAborts,
+            Demand::Impossible | Demand::Exhausted
+                if is_nothrow && self.shared.verdict.is_for(NewNothrow) =>
+            {
+                NewNothrow
+            }
+            Demand::Impossible if request.op == Op::Pvalloc => {
+                self.shared.verdict.focused(AllocImpossible, &[PvallocPages])
+            }
             Demand::Zero => AllocZero,
             Demand::Overflow => request.own_clause(CallocOverflow),
             Demand::Impossible => AllocImpossible,
@@ -186,7 +214,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
             request.own_clause(ReallocKeepsContents)
         } else if request.op == Op::Realloc {
             ReallocNull
-        } else if request.alignment.is_some() {
+        } else if request.op.aligns() {
             // Where a refusal only warns, a crash is blamed on a `must` clause, so that it fails the run.
             let binding = AlignedAccepted.level(self.shared.profile.api) == Some(Level::Must);
             request.own_clause(if binding { AlignedAccepted } else { AlignedAddress })
@@ -207,7 +235,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
             return LibheapAutoExtend;
         }
         match request.op {
-            Op::Aligned | Op::ReallocAligned => AlignedAccepted,
+            Op::Aligned | Op::AlignedZeroed | Op::ReallocAligned => AlignedAccepted,
             Op::Realloc if self.old.is_none() => ReallocNull,
             Op::AlignedAlloc if request.may_lack_alignment(self.shared.profile) => {
                 match request.alignment {
@@ -224,7 +252,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
     }
 
     fn observe(&self, address: usize) {
-        let Shared { profile, verdict, .. } = self.shared;
+        let Shared { verdict, .. } = self.shared;
         let topic = match self.demand {
             Demand::Zero if self.old.is_some() => Topic::ReallocToZero,
             Demand::Zero => Topic::ZeroSize,
@@ -232,7 +260,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
         };
         verdict
             .observe(topic, || if address == 0 { "gives NULL" } else { "gives a pointer" }.into());
-        if profile.rules().sets_errno && !self.request.stores_result() {
+        if self.request.place.family.sets_errno() && !self.request.stores_result() {
             let failed = address == 0 && self.demand != Demand::Zero;
             let topic = if failed { Topic::ErrnoOnFailure } else { Topic::ErrnoOnSuccess };
             let verb = if self.error == UNTOUCHED_ERRNO { "leaves errno" } else { "sets errno to" };

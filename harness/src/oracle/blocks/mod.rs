@@ -6,6 +6,7 @@
 mod attempt;
 mod block;
 mod live;
+mod operators;
 mod refused;
 mod request;
 mod served;
@@ -121,7 +122,7 @@ impl<'a> Blocks<'a> {
             return Ok(());
         };
         if untagged(block.span.address) == untagged(old.span.address) {
-            let name = profile.symbol(resize.function).into();
+            let name = profile.spelling(resize.function).into();
             verdict
                 .note_of_call(ReallocZero, || ("with NULL, the block is freed".into(), Some(name)));
         }
@@ -174,18 +175,19 @@ impl<'a> Blocks<'a> {
     /// Gives NULL to each function behind the freeing `op`.
     pub fn free_null(&self, op: Op, place: Place) -> Judged<i128> {
         let Shared { profile, calls, verdict, tracker, .. } = &self.shared;
-        let Some(function) = place.family.function(op).filter(|_| profile.rules().takes_null)
-        else {
+        let Some(plain) = place.family.function(op).filter(|_| profile.rules().takes_null) else {
             return not_applicable("the API does not free NULL");
         };
-        let clause = op.own_clause().unwrap_or(FreeNull);
-        calls.needs(function)?;
+        let (clause, alignment) = (op.own_clause().unwrap_or(FreeNull), Some(profile.alignment));
+        calls.needs(plain)?;
         verdict.must_harm_nothing(clause);
-        let request = Request { op, function, place, count: 1, size: 0, alignment: None };
-        if let Some(function) = place.family.free_aligned.filter(|it| calls.has(*it)) {
-            self.call_free(clause, &Request { function, ..request }, 0)?;
-        }
-        self.call_free(clause, &request, 0).inspect(|_| tracker.discard())
+        let mut functions = place.family.frees(op).filter(|it| calls.has(*it));
+        let free = |_, function| {
+            let request =
+                Request { op, function, place, count: 1, size: 0, alignment, old_size: 0 };
+            self.call_free(clause, &request, 0)
+        };
+        functions.try_fold(0, free).inspect(|_| tracker.discard())
     }
 
     fn call_free(&self, clause: Clause, request: &Request, address: usize) -> Judged<i128> {
@@ -198,13 +200,24 @@ impl<'a> Blocks<'a> {
         if request.function.result() == Type::Code {
             verdict.verify_ok(clause, returned.int());
         }
-        if profile.rules().sets_errno {
+        if request.place.family.sets_errno() {
             verdict.verify(ErrnoFreePreserves, returned.errno == UNTOUCHED_ERRNO, || {
                 let actual = format!("errno became {}", errno_name(returned.errno));
                 Check::Errno(vec![UNTOUCHED_ERRNO]).failed("errno is unchanged", actual)
             });
         }
         Ok(returned.int().into())
+    }
+
+    /// Lets the port give memory back, but for `spare` bytes.
+    pub fn trim(&self, place: Place, spare: i128) -> Judged {
+        let Shared { calls, verdict, .. } = &self.shared;
+        let Some(function) = place.family.function(Op::Trim) else {
+            return not_applicable("the family has no trim");
+        };
+        calls.call(TrimKeepsBlocks, function, &[calls.size(spare)?])?;
+        verdict.must_harm_nothing(TrimKeepsBlocks);
+        Ok(())
     }
 
     /// Asks for the usable size of the block at `address`, and gives it with the clause that it is held to.
@@ -273,7 +286,7 @@ fn check_defined(profile: &Profile, request: &Request, old: Option<&Block>) -> J
         None if request.op.takes_block() && !profile.rules().takes_null => {
             not_applicable("the API does not reallocate NULL")
         }
-        Some(block) if block.alignment.is_some() && !profile.rules().reallocates_aligned => {
+        Some(block) if block.origin.aligns() && !profile.rules().reallocates_aligned => {
             not_applicable("the API does not reallocate aligned blocks")
         }
         Some(_) if profile.limits.is_some_and(|limits| !limits.reallocates) => {

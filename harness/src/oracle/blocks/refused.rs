@@ -32,9 +32,9 @@ pub fn judge(attempt: &Attempt) -> Judged<Option<Block>> {
         _ => refused_what_it_may(attempt),
     }
     if on_failure == OnFailure::NullOrAbort {
-        verdict.count(ClientReturnsNull);
+        verdict.count(profile.rules().abort_clause);
     }
-    if profile.rules().sets_errno {
+    if attempt.request.place.family.sets_errno() {
         check_error(attempt);
     }
     let Some(old) = attempt.old.filter(|_| !profile.rules().failed_realloc_frees) else {
@@ -59,7 +59,7 @@ fn refused_what_it_owes(attempt: &Attempt) -> Judged {
 
 fn refused_what_it_may(attempt: &Attempt) {
     let (Shared { profile, verdict, ledger, .. }, request) = (attempt.shared, attempt.request);
-    if request.alignment > Some(Profile::MODEST_ALIGNMENT) && request.op != Op::Valloc {
+    if request.alignment > Some(Profile::MODEST_ALIGNMENT) && !request.op.aligns_to_page() {
         if request.op == Op::AlignedAlloc
             && request.alignment == Some(MIB)
             && attempt.demand != Demand::Zero

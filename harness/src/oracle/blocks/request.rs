@@ -16,12 +16,21 @@ pub struct Request {
     /// The factors of the size. The count is 1 for the calls that take none.
     pub count: u64,
     pub size: u64,
+    /// What the caller chose, or for Rust what the `Layout` has.
     pub alignment: Option<u64>,
+    /// The size that the block which is reallocated was asked to have.
+    pub old_size: u64,
 }
 
 impl Request {
-    /// The request behind an allocating step, if the contract defines it.
-    pub fn new(calls: &Calls, op: Op, place: Place, args: &[i128]) -> Judged<Request> {
+    /// The request behind an allocating step, if the contract defines it. `old` is the block to reallocate.
+    pub fn on(
+        calls: &Calls,
+        op: Op,
+        place: Place,
+        args: &[i128],
+        old: Option<&Block>,
+    ) -> Judged<Request> {
         let Some(function) = place.family.function(op) else {
             return not_applicable(format!(
                 "the {} family has no {}",
@@ -33,10 +42,15 @@ impl Request {
         let (first, size) = (calls.size(args[0])?, calls.size(args[args.len() - 1])?);
         let (count, alignment) = match op {
             _ if op.takes_count() => (first, None),
-            _ if op.aligns() && args.len() == 1 => (1, Some(calls.profile.page)),
+            _ if op.aligns_to_page() => (1, Some(calls.profile.page)),
             _ => (1, op.aligns().then_some(first)),
         };
-        let request = Request { op, function, place, count, size, alignment };
+        let old_size = old.map_or(0, |it| it.asked);
+        let mut request = Request { op, function, place, count, size, alignment, old_size };
+        if calls.profile.rules().has_layouts && !op.aligns() {
+            let natural = calls.profile.layout_alignment(request.bytes());
+            request.alignment = old.and_then(|it| it.alignment).or(Some(natural));
+        }
         if op != Op::PosixMemalign && !request.has_valid_alignment(calls.profile) {
             return not_applicable("the API does not define this alignment");
         }
@@ -48,13 +62,25 @@ impl Request {
 
     /// A plain allocation.
     pub fn plain(calls: &Calls, place: Place, size: u64) -> Judged<Request> {
-        Request::new(calls, Op::Alloc, place, &[size.into()])
+        let request = Request::on(calls, Op::Alloc, place, &[size.into()], None)?;
+        if request.has_valid_layout(calls.profile) {
+            Ok(request)
+        } else {
+            not_applicable("no Layout has this size")
+        }
     }
 
     /// The request that gives a block back through `function`.
     pub fn returning(op: Op, function: Function, block: &Block) -> Request {
         let Block { place, asked: size, alignment, .. } = *block;
-        Request { op, function, place, count: 1, size, alignment }
+        Request { op, function, place, count: 1, size, alignment, old_size: 0 }
+    }
+
+    /// Whether Rust's `GlobalAlloc` may be asked for it. It is true for any other API.
+    pub fn has_valid_layout(&self, profile: &Profile) -> bool {
+        let padded = self.bytes().checked_next_multiple_of(self.alignment.unwrap_or(1));
+        !profile.rules().has_layouts
+            || padded.is_some_and(|it| (1..=profile.size_max()).contains(&it))
     }
 
     pub fn has_valid_alignment(&self, profile: &Profile) -> bool {
@@ -71,9 +97,14 @@ impl Request {
         })
     }
 
-    /// The product of the factors, or the largest value where that overflows.
+    /// The size of the block that it asks for, or the largest value where that overflows.
     pub fn bytes(&self) -> u64 {
-        self.count.saturating_mul(self.size)
+        match (self.op, self.alignment) {
+            (Op::Pvalloc, Some(page)) => {
+                self.size.checked_next_multiple_of(page).unwrap_or(u64::MAX)
+            }
+            _ => self.count.saturating_mul(self.size),
+        }
     }
 
     /// Whether the block is stored through a pointer, and the result is an error number.
@@ -92,8 +123,12 @@ impl Request {
             Type::Receiver => self.place.receiver.unwrap_or(0) as u64,
             Type::Pointer | Type::Out => block as u64,
             Type::Count => self.count,
-            Type::Alignment | Type::AllocOption => self.alignment.unwrap_or(0),
-            _ if function.params().contains(&Type::Count) => self.size,
+            Type::Alignment | Type::AllocOption | Type::LayoutAlignment => {
+                self.alignment.unwrap_or(0)
+            }
+            Type::Nothrow => 0,
+            Type::LayoutSize if function.params().contains(&Type::Size) => self.old_size,
+            Type::Size if function == self.function => self.size,
             _ => self.bytes(),
         };
         function.params().iter().map(argument).collect()

@@ -33,6 +33,12 @@ pub fn judge(attempt: &Attempt, address: usize) -> Judged<Block> {
             (format!("a failure, because {why}"), format!("it gave {address:#x}"));
         return shared.verdict.stop(usable, Check::Refused.failed(expected, actual));
     }
+    if request.op == Op::Pvalloc {
+        shared.verdict.must_harm_nothing(PvallocPages);
+    }
+    if shared.profile.rules().has_layouts {
+        shared.verdict.count(AllocNoUnwind);
+    }
     let block = live.add(request, span, wish.key, wish.fill)?;
     check_place(attempt, span, usable)?;
     live.populate(&block);
@@ -40,7 +46,7 @@ pub fn judge(attempt: &Attempt, address: usize) -> Judged<Block> {
         check_kept(attempt, &old, &block)?;
         check_tail(attempt, &old, span);
         check_stayed(attempt, &old, span);
-    } else if request.op == Op::Calloc {
+    } else if request.op.zeroes() {
         check_zeroed(shared, &block, usable);
     }
     live.write(&block, usable)?;
@@ -54,7 +60,7 @@ pub fn judge(attempt: &Attempt, address: usize) -> Judged<Block> {
             shared.verdict.count(PosixAlignedAllocAccepts);
         }
         let clause = attempt.clause_that_owes();
-        let plain = if request.alignment.is_some() { AlignedAccepted } else { AllocSucceeds };
+        let plain = if request.op.aligns() { AlignedAccepted } else { AllocSucceeds };
         [clause]
             .into_iter()
             .chain((clause != plain).then_some(plain))
@@ -86,7 +92,7 @@ pub fn judge_zero(attempt: &Attempt, address: usize) -> Judged<bool> {
     if rule != Zero::Null {
         let gives = if address == 0 { "NULL" } else { "a pointer" };
         verdict.note_of_call(clause, || {
-            let name = profile.symbol(request.function);
+            let name = profile.spelling(request.function);
             match attempt.old {
                 Some(_) => {
                     (format!("resizing a block to 0 bytes gives {gives}"), Some(name.into()))

@@ -59,7 +59,7 @@ pub fn call_no_heap(
     block: Option<usize>,
 ) -> Judged<i128> {
     if op.allocates() {
-        let request = Request::new(&shared.calls, op, place, args)?;
+        let request = Request::on(&shared.calls, op, place, args, None)?;
         return call_bad_handle(shared, request.function, &request.args(block.unwrap_or(0)));
     }
     let mut info = [0_i32; 16];

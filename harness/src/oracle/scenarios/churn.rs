@@ -182,9 +182,10 @@ impl<'r, 'a> Churn<'r, 'a> {
         (address != 0).then_some(Span { address, size: request.bytes() as usize })
     }
 
-    fn free(&self, address: usize) {
+    fn free(&self, Span { address, size }: Span) {
         if address != 0 {
-            let args = self.request.args_of(self.request.free(), address);
+            let request = Request { count: 1, size: size as u64, ..*self.request };
+            let args = request.args_of(request.free(), address);
             self.shared.calls.call_unrecorded(self.request.free(), &args);
         }
     }
@@ -213,15 +214,20 @@ impl<'r, 'a> Churn<'r, 'a> {
         self.shared.verdict.stop(BlockDisjoint, complaint)
     }
 
+    /// Leaves a block for the next thread, and gives the one that was left before.
+    fn hand_over(&self, address: usize) -> Span {
+        Span { address: self.handover.swap(address, AcqRel), size: self.request.bytes() as usize }
+    }
+
     /// Allocates a batch, and frees it but for one block, which goes to whoever comes next.
     fn batch(&self, thread: u64, round: u64) -> Judged<u64> {
         let held = if thread.is_multiple_of(2) { BATCH } else { 1 };
         let batch: [_; BATCH] = std::array::from_fn(|index| {
             (index < held).then(|| self.take(self.request, round * BURST.blocks + index as u64))?
         });
-        for (index, block @ (Span { address, .. }, _)) in batch.into_iter().flatten().enumerate() {
+        for (index, block @ (span, _)) in batch.into_iter().flatten().enumerate() {
             self.check(block)?;
-            self.free(if index == 0 { self.handover.swap(address, AcqRel) } else { address });
+            self.free(if index == 0 { self.hand_over(span.address) } else { span });
         }
         Ok(held as u64)
     }
@@ -241,7 +247,7 @@ impl<'r, 'a> Churn<'r, 'a> {
         let old = std::mem::replace(&mut *lock(&self.burst), new);
         old.into_iter().try_for_each(|block| {
             self.shared.calls.journal.make_progress();
-            self.check(block).map(|()| self.free(block.0.address))
+            self.check(block).map(|()| self.free(block.0))
         })
     }
 
@@ -260,7 +266,7 @@ impl<'r, 'a> Churn<'r, 'a> {
     }
 
     fn finish(self) -> Judged {
-        self.free(self.handover.load(Acquire));
+        self.free(self.hand_over(0));
         self.swap_burst(Vec::new()).inspect(|()| self.shared.tracker.discard())
     }
 
@@ -270,9 +276,7 @@ impl<'r, 'a> Churn<'r, 'a> {
         let allocate = || {
             // Other threads' blocks lead to the locks of their arenas.
             let left = self.burst.try_lock();
-            left.iter()
-                .flat_map(|burst| burst.iter())
-                .for_each(|(span, _)| self.free(span.address));
+            left.iter().flat_map(|burst| burst.iter()).for_each(|(span, _)| self.free(*span));
             let said = match (0..blocks).find(|_| self.allocate(self.request).is_none()) {
                 None => Answer::Served,
                 Some(0) => Answer::RefusedAtOnce,

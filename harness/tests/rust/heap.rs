@@ -1,0 +1,80 @@
+// The system's allocator, with the fault that the variable VARIANT names. `zoo.yaml` lists them.
+// Reproducers include this file, so it imports nothing.
+
+pub struct Planted;
+
+pub static HEAP: Planted = Planted;
+
+/// What the variant `small_heap` hands out.
+pub const HEAP_SIZE: usize = 1 << 20;
+
+static VARIANT: std::sync::OnceLock<String> = std::sync::OnceLock::new();
+static LIVE: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+static RAN_OUT: std::sync::OnceLock<()> = std::sync::OnceLock::new();
+static mut TINY: u8 = 0;
+
+/// Every call panics until this has been called.
+pub fn init() {
+    VARIANT.get_or_init(|| std::env::var("VARIANT").unwrap());
+}
+
+fn is(variant: &str) -> bool {
+    VARIANT.get().expect("init has been called") == variant
+}
+
+// SAFETY: it is not safe; that is for sbconform to find. Each call passes its own arguments on.
+#[allow(unsafe_op_in_unsafe_fn)]
+unsafe impl std::alloc::GlobalAlloc for Planted {
+    unsafe fn alloc(&self, layout: std::alloc::Layout) -> *mut u8 {
+        let (size, relaxed) = (layout.size(), std::sync::atomic::Ordering::Relaxed);
+        if is("padding_overflows") {
+            size.cast_signed().checked_add(16).expect("the header fits");
+        }
+        if is("tiny_blocks_are_one") && (size, layout.align()) == (1, 1) {
+            return &raw mut TINY;
+        }
+        let fits = |live: usize| live.checked_add(size.max(64)).filter(|it| *it <= HEAP_SIZE);
+        if (is("large_blocks_refused") && size > 500_000)
+            || (is("exhaustion_is_permanent") && RAN_OUT.get().is_some())
+            || (is("small_heap") && LIVE.fetch_update(relaxed, relaxed, fits).is_err())
+        {
+            return std::ptr::null_mut();
+        }
+        let block = std::alloc::System.alloc(layout);
+        if block.is_null() && size < 1 << 24 {
+            RAN_OUT.get_or_init(|| ());
+        }
+        block
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: std::alloc::Layout) -> *mut u8 {
+        if !is("small_heap") && layout.size() > 1 << 20 {
+            return std::alloc::System.alloc_zeroed(layout);
+        }
+        let block = self.alloc(layout);
+        if !(block.is_null() || is("zeroed_only_when_plain") && layout.align() > 16) {
+            block.write_bytes(0, layout.size());
+        }
+        block
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, old: std::alloc::Layout, size: usize) -> *mut u8 {
+        let align = if is("realloc_forgets_alignment") { 1 } else { old.align() };
+        let moved = self.alloc(std::alloc::Layout::from_size_align_unchecked(size, align));
+        if !moved.is_null() {
+            let lost = usize::from(is("realloc_forgets_tail") && size > old.size());
+            moved.copy_from(block, old.size().min(size) - lost);
+            self.dealloc(block, old);
+        }
+        moved
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: std::alloc::Layout) {
+        if is("small_heap") {
+            LIVE.fetch_sub(layout.size().max(64), std::sync::atomic::Ordering::Relaxed);
+        }
+        if !(block == &raw mut TINY || is("large_blocks_leak") && layout.size() > 65536) {
+            std::alloc::System.dealloc(block, layout);
+        }
+    }
+}
