@@ -140,6 +140,11 @@
       sources:
         - { apis: [starboard], source: "custom: memory.h is silent, but its functions replace the thread-safe malloc family" }
         - { apis: [rust], source: "Rust's Sync, which every static has" }
+    - id: threads.race-free
+      levels: { should: [starboard, malloc, libheap] }
+      text: In a build with -fsanitize=thread, ThreadSanitizer sees no data race in the port.
+      sources:
+        - { apis: [starboard, malloc, libheap], source: "custom: ISO C and C++ leave a program with a data race undefined" }
     - id: threads.fork
       levels: { should: [malloc] }
       text: A child that is forked while other threads allocate can allocate.

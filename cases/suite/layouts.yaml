@@ -60,3 +60,18 @@
     - pin = aligned(1, 1)
     - repeat i < 3: ['free(p[i])']
     - repeat i < 3: ['p[i] = aligned_zeroed(1 << power, size) -> any']
+
+- case: layout/resize-beside-holes
+  clause: realloc.keeps-contents
+  about: Grows a block of each alignment and offset, with a hole below it, above it, or on both sides.
+  apis: [rust]
+  for: { power: [0..8], offset: [8..128 step 24], size: [64, 250, 1024], holes: [1..3] }
+  steps:
+    - first = aligned(1, offset)
+    - below = aligned(1, 2 * size + offset)
+    - p = aligned(1 << power, size) -> any
+    - above = aligned(1, size)
+    - pin = aligned(1, 2 * size)
+    - if holes != 2: [free(below)]
+    - if holes != 1: [free(above)]
+    - realloc(p, 2 * size) -> any

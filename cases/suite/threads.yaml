@@ -23,6 +23,21 @@
             - p[t * 8 + i % 8] = alloc(1 + random(2 * i, most))
             - realloc(p[t * 8 + (i + 3) % 8], 1 + random(2 * i + 1, most))
 
+- case: threads/race-free
+  clause: threads.race-free
+  about: Has threads make their first calls, grow the heap in sizes of their own and in shared ones, and free each other's blocks.
+  needs: [own-heap, roomy]
+  for: { size: [16, 300, 5000, 200000] }
+  fresh: true
+  ends_only: true
+  steps:
+    - let count = min(200, ROOM / 64 / size)
+    - repeat round < 2:
+        - threads t < 3:
+            - repeat i < count:
+                - free(p[1000 * (1 - round) + 300 * ((t + 1) % 3) + i])
+                - p[1000 * round + 300 * t + i] = alloc(size + (i % 2) * t * size / 2) -> any
+
 - case: threads/free-after-exit
   clause: threads.safe
   about: Frees blocks whose threads have ended, while new threads allocate.

@@ -5,20 +5,35 @@
 use sbconform::coverage::{self, Operand};
 use std::arch::{global_asm, naked_asm};
 
-/// GCC's hook for each basic block, which is known by the address that it returns to.
-#[unsafe(naked)]
-#[unsafe(no_mangle)]
-extern "C" fn __sanitizer_cov_trace_pc() {
-    cfg_select! {
-        target_arch = "x86_64" => naked_asm!("mov rdi, [rsp]", "jmp {}", sym reach),
-        target_arch = "x86" => naked_asm!("sub esp, 8", "push dword ptr [esp + 8]", "call {}", "add esp, 12", "ret", sym reach),
-        target_arch = "aarch64" => naked_asm!("mov x0, x30", "b {}", sym reach),
-        target_arch = "arm" => naked_asm!("mov r0, lr", "b {}", sym reach),
-    }
+/// Defines hooks that are known by the address that they return to, and pass that on.
+macro_rules! hooks_by_place {
+    ($handler:ident: $($name:ident)*) => {$(
+        #[unsafe(naked)]
+        #[unsafe(no_mangle)]
+        extern "C" fn $name() {
+            cfg_select! {
+                target_arch = "x86_64" => naked_asm!("mov rdi, [rsp]", "jmp {}", sym $handler),
+                target_arch = "x86" => naked_asm!("sub esp, 8", "push dword ptr [esp + 8]", "call {}", "add esp, 12", "ret", sym $handler),
+                target_arch = "aarch64" => naked_asm!("mov x0, x30", "b {}", sym $handler),
+                target_arch = "arm" => naked_asm!("mov r0, lr", "b {}", sym $handler),
+            }
+        }
+    )*};
 }
 
-extern "C" fn reach(address: usize) {
+hooks_by_place!(in_block: __sanitizer_cov_trace_pc __sanitizer_cov_trace_pc_guard);
+hooks_by_place!(at_access:
+    __sanitizer_cov_load1 __sanitizer_cov_load2 __sanitizer_cov_load4 __sanitizer_cov_load8 __sanitizer_cov_load16
+    __sanitizer_cov_store1 __sanitizer_cov_store2 __sanitizer_cov_store4 __sanitizer_cov_store8 __sanitizer_cov_store16
+);
+
+extern "C" fn in_block(address: usize) {
     coverage::reach(address);
+    coverage::at_hook(address);
+}
+
+extern "C" fn at_access(address: usize) {
+    coverage::at_hook(address);
 }
 
 macro_rules! hooks {
@@ -31,7 +46,7 @@ macro_rules! hooks {
 hooks! {
     __sanitizer_cov_8bit_counters_init(start: usize, end: usize) { coverage::add_counters(start..end) }
     __sanitizer_cov_bool_flag_init(start: usize, end: usize) { coverage::add_counters(start..end) }
-    __sanitizer_cov_trace_pc_guard(guard: usize) { coverage::reach(guard) }
+
 
     __sanitizer_cov_trace_const_cmp2(a: u16, b: u16) { coverage::compare(Operand::Constant, a.into(), b.into()) }
     __sanitizer_cov_trace_const_cmp4(a: u32, b: u32) { coverage::compare(Operand::Constant, a.into(), b.into()) }
@@ -52,16 +67,7 @@ hooks! {
     __sanitizer_cov_trace_div4() {}
     __sanitizer_cov_trace_div8() {}
     __sanitizer_cov_trace_gep() {}
-    __sanitizer_cov_load1() {}
-    __sanitizer_cov_load2() {}
-    __sanitizer_cov_load4() {}
-    __sanitizer_cov_load8() {}
-    __sanitizer_cov_load16() {}
-    __sanitizer_cov_store1() {}
-    __sanitizer_cov_store2() {}
-    __sanitizer_cov_store4() {}
-    __sanitizer_cov_store8() {}
-    __sanitizer_cov_store16() {}
+
     __sanitizer_cov_cfs_init() {}
 }
 

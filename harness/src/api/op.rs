@@ -196,6 +196,8 @@ ops! {
         Fresh "fresh" () PLAIN.lasting(), "in a process that has not called the port yet";
         EndsOnly "ends_only" () PLAIN, "later blocks are written only at their ends";
         NewHandler "new_handler" (calls) COMPOUND.lasting(), "sets a new-handler that removes itself after so many calls";
+        Preempt "preempt" (call, offset) COMPOUND, "the next thread runs when this one's nth call from here reaches this offset in the port";
+        PassTurn "pass_turn" () COMPOUND, "the next thread runs";
         Track "track" () PLAIN, "sets a memory reporter";
         Untrack "untrack" () PLAIN, "removes the memory reporter";
         LimitPages "limit_pages" () INTERNAL, "limits memory";

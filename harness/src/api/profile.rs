@@ -5,6 +5,7 @@ use super::{
     takes_wide_offset,
 };
 use crate::sys::imports::{Import, Linkage, Purpose};
+use crate::sys::preemption::Means;
 use sbconform_cases::{Api, Clause};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -100,6 +101,10 @@ pub struct Profile {
     pub grants_exec: bool,
     /// Whether the port tells which of its code is reached.
     pub is_instrumented: bool,
+    /// How a thread can be stopped in one of its calls, if it can.
+    pub preemption: Option<Means>,
+    /// Whether the port is built with ThreadSanitizer.
+    pub has_tsan: bool,
     /// Whether the port writes coverage data when its process exits.
     pub writes_coverage: bool,
     /// What the port leaves to other libraries.
@@ -146,6 +151,8 @@ impl Profile {
             is_preloaded: false,
             wrong_constants: Vec::new(),
             is_instrumented: false,
+            preemption: None,
+            has_tsan: false,
             writes_coverage: false,
             linkage: Linkage::default(),
             grants_exec: false,
@@ -180,7 +187,8 @@ impl Profile {
 
     /// Whether it has those, and leaves C's functions to others.
     pub fn has_only_operators(&self) -> bool {
-        self.has_operators() && self.exports.keys().all(|function| function.operator().is_some())
+        // They come last in the table.
+        self.exports.keys().next().is_some_and(|function| function.operator().is_some())
     }
 
     /// Whether the port exports `function`.

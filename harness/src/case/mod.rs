@@ -12,6 +12,7 @@ pub use rows::Rows;
 
 use crate::api::{Capability, Constant, Family, Rules};
 use crate::program::{self, Leaf, Name, Step, Values};
+use crate::sys::preemption::Stop;
 use sbconform_cases::{Api, Clause};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -62,6 +63,12 @@ pub struct Case {
     /// Whether it has rows for each pair of values, and not for each combination of them all.
     #[serde(default)]
     pub combine: bool,
+    /// How many schedules of its `preempt(0, 0)` steps a plain check tries.
+    #[serde(default)]
+    pub schedules: u32,
+    /// The schedules that were chosen for one port. Each is then a row.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub plan: Vec<Schedule>,
     /// The parameters whose values are words.
     #[serde(default)]
     pub choose: BTreeMap<Name, Vec<Name>>,
@@ -74,6 +81,10 @@ pub struct Case {
     #[serde(skip)]
     pub file: Option<std::path::PathBuf>,
 }
+
+/// A row of a case, and where its threads are stopped.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Schedule(pub u64, pub Vec<Stop>);
 
 /// How far a finding has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -141,6 +152,8 @@ impl Case {
             ends_only: false,
             use_all: false,
             combine: false,
+            schedules: 0,
+            plan: Vec::new(),
             choose: BTreeMap::new(),
             since: None,
             until: None,
@@ -186,6 +199,7 @@ impl Case {
     /// Whether it has every program within a bound, which `--thorough` widens.
     pub fn is_sweep(&self) -> bool {
         self.combine
+            || self.schedules > 0
             || self
                 .parameters
                 .values()

@@ -1,11 +1,12 @@
 //! Expands a case into rows: one program for each family, entry point and parameter value.
 
-use super::{Case, Ladder, covering};
+use super::{Case, Ladder, Schedule, covering};
 use crate::api::{Family, Profile, Rules};
 use crate::program::{
     self, Call, Constant, Expr, Handle, Head, Name, Op, Operator, Scale, Step, Values,
 };
 use crate::skip::{Obstacle, Skip};
+use crate::sys::preemption::Stop;
 use std::sync::Arc;
 
 /// The most combinations of parameter values in one case.
@@ -33,7 +34,14 @@ impl<'a> Rows<'a> {
     /// The rows, or why the case has none on this port.
     pub fn new(case: &'a Case, profile: &'a Profile) -> Result<Rows<'a>, Skip> {
         check_version(case, profile)?;
-        Self::of_any_version(case, profile).map_err(|reason| Skip::NotApplicable(reason.into()))
+        let mut rows = Self::of_any_version(case, profile)
+            .map_err(|reason| Skip::NotApplicable(reason.into()))?;
+        if case.plan.iter().any(|Schedule(row, _)| *row >= rows.count()) {
+            return Err(Skip::NotApplicable("its plan names a row that it does not have".into()));
+        } else if !case.plan.is_empty() {
+            rows.chosen = Some(case.plan.iter().map(|Schedule(row, _)| rows.place(*row)).collect());
+        }
+        Ok(rows)
     }
 
     fn of_any_version(case: &'a Case, profile: &'a Profile) -> Result<Rows<'a>, String> {
@@ -125,7 +133,12 @@ impl<'a> Rows<'a> {
             .values(row)
             .into_iter()
             .map(|(name, value)| format!("{name}={value}").replace(' ', ""));
-        family.into_iter().chain(any).chain(values).collect::<Vec<_>>().join(" ")
+        let stops = self
+            .stops(row)
+            .into_iter()
+            .flatten()
+            .map(|it| format!("stop={}@{:#x}", it.call, it.offset));
+        family.into_iter().chain(any).chain(values).chain(stops).collect::<Vec<_>>().join(" ")
     }
 
     /// The program of a row. It has no parameters and no `any`, and each call names its family.
@@ -143,7 +156,15 @@ impl<'a> Rows<'a> {
                 }
             }
         });
-        self.decided(steps)
+        let steps = self.decided(steps);
+        match self.stops(row) {
+            Some(stops) => stopped_at(steps, stops, &mut 0),
+            None => steps,
+        }
+    }
+
+    fn stops(&self, row: u64) -> Option<&[Stop]> {
+        self.case.plan.get(row as usize).map(|Schedule(_, stops)| &stops[..])
     }
 
     /// Steps without the `if`s that no counter bears on.
@@ -250,6 +271,25 @@ impl<'a> Rows<'a> {
             Ok(())
         }
     }
+}
+
+/// Steps with a `preempt` for each of these stops, and no other. The first of them is at `site`.
+fn stopped_at(steps: Vec<Step>, stops: &[Stop], site: &mut u32) -> Vec<Step> {
+    let decide = |step| {
+        let stop = stops.iter().find(|stop| stop.site == *site);
+        *site += 1;
+        match step {
+            Step::Call(Call { op: Op::Preempt, .. }) => stop.map(|it| {
+                Call::new(Op::Preempt, [u64::from(it.call).into(), (it.offset as u64).into()])
+                    .into()
+            }),
+            Step::Block(head, body) => Some(stopped_at(body, stops, site))
+                .filter(|it| !it.is_empty())
+                .map(|it| Step::Block(head, it)),
+            Step::Call(_) | Step::Statement(_) => Some(step),
+        }
+    };
+    steps.into_iter().filter_map(decide).collect()
 }
 
 fn check_version(case: &Case, profile: &Profile) -> Result<(), Skip> {

@@ -1,15 +1,19 @@
 //! Says what the sweeps of a check covered, in a sentence that a porter can quote.
 
-use crate::case::{Case, Ladder, Rows};
+use crate::api::Profile;
+use crate::case::{Case, Ladder, Rows, Schedule};
 use crate::diagnose::CaseReport;
 use crate::program::{Scale, Values};
+use crate::skip::Skip;
 use crate::supervisor::Session;
+use sbconform_cases::Clause;
+use std::collections::BTreeSet;
 
 /// A sentence for each API all of whose sweeps ran. `cases` are all that could have been chosen.
 pub fn sentences(session: &Session, cases: &[Case], reports: &[CaseReport]) -> Vec<String> {
-    let sentence = |profile: &crate::api::Profile| {
+    let sentence = |profile: &Profile| {
         let is_due = |it: &&Case| {
-            it.is_sweep()
+            it.id.starts_with("sweep/")
                 && it.file.is_none()
                 && it.fits(profile.api)
                 && (profile.heap_size.is_some() || !it.needs_heap_size())
@@ -25,11 +29,7 @@ pub fn sentences(session: &Session, cases: &[Case], reports: &[CaseReport]) -> V
             return None;
         }
         // Short programs are those that take every pair of sizes.
-        let is_ladder = |values: &&Values| matches!(values, Values::Scale(Scale::Ladder, ..));
-        let ladders = |case: &Case| case.parameters.values().flatten().filter(is_ladder).count();
-        let paired = ran
-            .iter()
-            .filter(|it| ladders(&it.case) > 1 && !it.case.combine && it.report.passed > 0);
+        let paired = ran.iter().filter(|it| it.case.parameters.len() > 1 && it.report.passed > 0);
         let sizes =
             paired.flat_map(|it| it.case.parameters.values().flatten()).find_map(|values| {
                 match values {
@@ -50,5 +50,29 @@ pub fn sentences(session: &Session, cases: &[Case], reports: &[CaseReport]) -> V
             rungs.last()?
         ))
     };
-    session.profiles().iter().filter(|it| it.rules().has_blocks).filter_map(sentence).collect()
+    let of_api = |profile: &Profile| {
+        let sweeps = profile.rules().has_blocks.then(|| sentence(profile)).flatten();
+        sweeps.into_iter().chain(schedules(profile, reports))
+    };
+    session.profiles().iter().flat_map(of_api).collect()
+}
+
+/// How many thread schedules passed, or why none was tried.
+fn schedules(profile: &Profile, reports: &[CaseReport]) -> Option<String> {
+    let own =
+        || reports.iter().filter(|it| it.job.profile.api == profile.api && it.case.schedules > 0);
+    let plans = own().flat_map(|it| &it.case.plan).flat_map(|Schedule(_, stops)| stops);
+    let places = BTreeSet::from_iter(plans.map(|stop| stop.offset)).len();
+    match own().map(|it| it.report.passed).sum::<u64>() {
+        _ if own().any(|it| it.report.failed > 0) || profile.waives(Clause::ThreadsSafe) => None,
+        0 => {
+            let mut skips = own().flat_map(|it| &it.report.skipped);
+            let (why, _) = skips.find(|(skip, _)| matches!(skip, Skip::Declined(_)))?;
+            Some(format!("{}: races were left to tight loops, because {why}.", profile.api))
+        }
+        passed => Some(format!(
+            "{}: {passed} thread schedules passed, which stop a thread at {places} places in the port.",
+            profile.api
+        )),
+    }
 }

@@ -1,7 +1,9 @@
-//! Fits a sweep to one port: to the sizes at which it changes its ways, and to the places of its system calls.
+//! Fits a sweep to one port: to the sizes at which it changes its ways, to the places of its system
+//! calls, and to those at which a thread can be stopped.
 
+use super::schedules;
 use crate::api::Profile;
-use crate::case::{Case, Ladder, Rows};
+use crate::case::{Case, Ladder, Rows, Schedule};
 use crate::diagnose::SHORT_TIMEOUT;
 use crate::program::{Expr, Scale, Values};
 use crate::skip::Obstacle;
@@ -42,13 +44,23 @@ impl Fitting {
                             broke_off.map(|it| Obstacle::NoBoundaries(it.breach.actual.clone()));
                     }
                     // The row with 0, in which no call fails, finds the others.
-                    Values::Sites => {
-                        numbers.extend(sites(session, profile, case)?.into_iter().map(i128::from))
-                    }
+                    Values::Sites => numbers
+                        .extend(search(session, profile, case)?.sizes.into_iter().map(i128::from)),
                     Values::Scale(Scale::Ladder, ..) | Values::One(_) | Values::Range { .. } => {}
                 }
             }
             list.extend(numbers.into_iter().map(|it| Values::One(Expr::Number(it))));
+        }
+        if case.schedules > 0 && !profile.waives(case.clause) {
+            let Report { stops, unfinished, .. } = search(session, profile, &fitted)?;
+            fitted.plan = schedules::plan(&stops, case.schedules, profile.breadth);
+            // A row that broke off in the search has yet to be judged.
+            fitted.plan.extend(
+                unfinished
+                    .into_iter()
+                    .filter(|_| !stops.is_empty())
+                    .map(|row| Schedule(row, Vec::new())),
+            );
         }
         Ok((fitted, obstacle))
     }
@@ -63,10 +75,12 @@ impl Fitting {
     }
 }
 
-/// The number of the first system call from each place in the port, in any row of a case.
-fn sites(session: &Session, profile: &Profile, case: &Case) -> Result<Vec<u64>> {
-    let Ok(rows) = Rows::new(case, profile).map(|rows| rows.count()) else { return Ok(Vec::new()) };
-    Ok(session.run(&hasty(session.job(profile, Workload::Case(case.clone()), 0..rows)))?.sizes)
+/// What the rows of a case find out about the port, before it is fitted.
+fn search(session: &Session, profile: &Profile, case: &Case) -> Result<Report> {
+    let Ok(rows) = Rows::new(case, profile).map(|rows| rows.count()) else {
+        return Ok(Report::default());
+    };
+    session.run(&hasty(session.job(profile, Workload::Case(case.clone()), 0..rows)))
 }
 
 /// A hang is for the cases to wait for.

@@ -4,6 +4,7 @@ mod basics;
 mod coverage;
 mod fitting;
 mod hangs;
+mod schedules;
 
 pub use fitting::Fitting;
 

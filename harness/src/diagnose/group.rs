@@ -121,6 +121,8 @@ fn rank(
     (
         session.status_of(profile.api, breach.signature) == Status::Warn,
         is_race(breach.signature.clause),
+        // A schedule shows its race every time, and other faults are better shown without one.
+        is_race(breach.signature.clause) != program::takes_turns(steps),
         Symptom::of(breach),
         has_threads(steps) && !churns(steps),
         steps.len() > LONG_HISTORY,
@@ -298,6 +300,7 @@ mod tests {
             actual: String::new(),
             site: 0,
             rounds: Vec::new(),
+            accesses: Vec::new(),
             calls: Vec::new(),
             frames: crashed_at.map(frame).into_iter().collect(),
         };

@@ -4,6 +4,7 @@
 mod group;
 mod incident;
 mod operation;
+mod race;
 mod results;
 mod shrink;
 mod symbols;

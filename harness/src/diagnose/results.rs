@@ -2,7 +2,7 @@
 
 use super::group::{Group, group};
 use super::incident::{Evidence, Incident};
-use super::{symbols, trace};
+use super::{race, symbols, trace};
 use crate::api::Profile;
 use crate::case::{Case, Rows};
 use crate::oracle::{Breach, Check};
@@ -201,11 +201,12 @@ fn failure(
     breach: &Breach,
 ) -> Failure {
     let (profile, signature) = (&incident.job.profile, incident.fault.breach.signature);
+    let race = race::lines(session, profile, &evidence.steps, breach);
     Failure {
         clause: signature.clause.id().into(),
         status: session.status_of(profile.api, signature),
         rows: Vec::new(),
-        trace: trace::lines(profile, &evidence.steps, breach),
+        trace: [trace::lines(profile, &evidence.steps, breach), race].concat(),
         expected: breach.expected.clone(),
         actual: breach.actual.clone(),
         output: evidence.output.clone(),

@@ -251,7 +251,11 @@ fn numbers(step: &mut Step) -> Vec<&mut i128> {
     }
     // Another index could make two threads share a handle, and simplifies nothing.
     let exprs = match step {
-        Step::Call(call) => call.args.iter_mut().collect(),
+        Step::Call(call) => {
+            // An offset is a place in the port, and no amount.
+            let amounts = if call.op == Op::Preempt { 1 } else { usize::MAX };
+            call.args.iter_mut().take(amounts).collect()
+        }
         _ => step.exprs_mut(),
     };
     exprs.into_iter().flat_map(within).collect()

@@ -86,7 +86,8 @@ impl<'a> Trials<'a> {
             is_alike(breach, like)
                 && (self.lets_status_drift || breach.signature.status == like.signature.status)
         };
-        for _ in 0..tries_for(like) {
+        // A schedule leaves nothing to chance.
+        for _ in 0..if program::takes_turns(steps) { 1 } else { tries_for(like) } {
             if let Some(fault) = self.faults(steps)?.into_iter().find(is_wanted) {
                 return Ok(Some(Evidence::new(steps.to_vec(), fault)));
             }

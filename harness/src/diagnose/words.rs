@@ -7,6 +7,7 @@ pub fn meaning(step: &Step) -> Option<&'static str> {
     Some(match step {
         Step::Block(Head::Repeat(..), _) => "a loop that counts from 0",
         Step::Block(Head::Threads(..), _) => "on so many threads at once",
+        Step::Block(Head::Turns(..), _) => "on so many threads, which run one at a time, in order",
         Step::Block(Head::Exiting(..), _) => {
             "first on a new thread, then in each round of its key destructors"
         }

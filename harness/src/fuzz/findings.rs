@@ -308,8 +308,9 @@ impl<'a> Findings<'a> {
             &fault.breach,
         );
         // The report says why, where a finding has no reproducer.
-        if let Ok(reproducer::Reproducer { source, language }) = source {
-            files::write(&file.with_extension(language.extension()), &source)?;
+        if let Ok(reproducer) = source {
+            let extension = if profile.rules().has_layouts { "rs" } else { "c" };
+            files::write(&file.with_extension(extension), &reproducer.source)?;
         }
         files::write(file, &case.to_yaml())
     }

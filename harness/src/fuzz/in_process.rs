@@ -36,7 +36,7 @@ impl InProcess {
             process::default_fault_handling();
         }
         let port: &Port = Box::leak(Box::new(
-            Port::load(&spec, None, &survey.hidden).map_err(|error| error.to_string())?,
+            Port::load(&spec, None, &survey.hidden, false).map_err(|error| error.to_string())?,
         ));
         let options = Options { observe, ..Options::default() };
         Ok(InProcess {

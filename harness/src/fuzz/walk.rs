@@ -37,7 +37,8 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(session: &'a Session) -> Result<Walk<'a>> {
-        let sweeps = case::built_in_file("sweeps.yaml")?;
+        let sweeps =
+            [case::built_in_file("sweeps.yaml")?, case::built_in_file("schedules.yaml")?].concat();
         Ok(Walk { session, sweeps, fitting: Fitting::default(), places: Mutex::default() })
     }
 
@@ -82,7 +83,7 @@ impl<'a> Walk<'a> {
             let (case, _) = self.fitting.fit(self.session, &profile, sweep)?;
             let count = Rows::new(&case, &profile).map_or(0, |rows| rows.count());
             let has_loop = crate::program::has_block(&case.steps, &|head| head.counter().is_some());
-            let length = if has_loop { LONG_ROWS } else { SHORT_ROWS };
+            let length = if has_loop && case.plan.is_empty() { LONG_ROWS } else { SHORT_ROWS };
             // The sweeps take turns, so that a short campaign meets them all.
             let own = (0..count)
                 .step_by(length as usize)

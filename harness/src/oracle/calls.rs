@@ -11,7 +11,7 @@ use crate::skip::{Obstacle, Skip};
 use crate::sys::imports::Purpose;
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
-use crate::sys::{clocks, injection, threads, upward, usage};
+use crate::sys::{clocks, injection, preemption, threads, turns, upward, usage};
 use sbconform_cases::Clause::{self, *};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -135,7 +135,9 @@ impl<'a> Calls<'a> {
         if exposed && function.is_on_pages() {
             return not_applicable("page functions may fail as their system calls do");
         }
-        let call = || threads::pausable(|| self.port.call(function, args));
+        let followed =
+            || preemption::around(self.port.address(function), || self.port.call(function, args));
+        let call = || threads::pausable(|| turns::in_call(followed));
         let make =
             || if exposed { injection::expose(Position::current().thread, call) } else { call() };
         let returned = self.during(phase, clause, || self.journal.record(function, args, make));
@@ -197,6 +199,27 @@ impl<'a> Calls<'a> {
         self.cxx_runtime()?.set_new_handler(calls.clamp(0, MOST_HANDLER_CALLS) as u64);
         self.verdict.taint_process();
         Ok(())
+    }
+
+    /// Gets ready to stop threads in the port's calls.
+    pub fn prepare_preemption(&self) -> Judged {
+        let (Some(means), Some(function)) =
+            (self.profile.preemption, self.profile.exports.keys().next())
+        else {
+            return declined(
+                "threads cannot be stopped in a plain build on this machine; build the port with -fsanitize-coverage=trace-pc",
+            );
+        };
+        if self.profile.has_tsan {
+            return not_applicable("ThreadSanitizer needs no schedule to see a race");
+        }
+        self.verdict.taint_process();
+        match preemption::prepare(self.port.address(*function), means, self.journal.breakpoints()) {
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
+                unchecked(Obstacle::Unobservable("a thread that is stopped by a breakpoint".into()))
+            }
+            prepared => Need::Memory.met(prepared),
+        }
     }
 
     /// Delays the port's next calls of the functions with which it sets itself up.

@@ -7,7 +7,7 @@ use super::journal::Position;
 use super::pages::{MapRequest, Mapping, posix, protect, unmap};
 use super::rooms::Rooms;
 use super::scenarios::level::LongLife;
-use super::scenarios::{churn, footprint};
+use super::scenarios::{churn, footprint, threads};
 use super::shared::{Fill, Shared};
 use super::verdict::{Judged, declined, not_applicable};
 use super::{exports, files};
@@ -112,9 +112,11 @@ impl<'a> Dispatcher<'a> {
 
     /// The family or the heap that a step names. None for a handle that holds no heap.
     pub fn place(&self, operand: Operand) -> Judged<Option<Place>> {
-        let (profile, first) = (self.rooms.shared.profile, self.rooms.shared.profile.main_family());
+        let profile = self.rooms.shared.profile;
         let named = operand.key().and_then(|key| Family::named(&key.name));
-        if let Some(family) = named.or((operand == Operand::Absent).then_some(first)) {
+        if let Some(family) =
+            named.or_else(|| (operand == Operand::Absent).then(|| profile.main_family()))
+        {
             return self.place_of_family(family).map(Some);
         }
         let heap = match operand {
@@ -125,7 +127,7 @@ impl<'a> Dispatcher<'a> {
             Operand::Null => Some(0),
             Operand::Absent | Operand::Outside | Operand::Freed => Some(outside()),
         };
-        Ok(heap.map(|heap| Place { family: first, receiver: Some(heap) }))
+        Ok(heap.map(|heap| Place { family: profile.main_family(), receiver: Some(heap) }))
     }
 
     fn place_of_family(&self, family: &'static Family) -> Judged<Place> {
@@ -354,6 +356,8 @@ impl<'a> Dispatcher<'a> {
             Setting::Recover => not_applicable(NOT_LOWERED)?,
             Setting::Wait => calls.wait(args[0])?,
             Setting::NewHandler => calls.set_new_handler(args[0])?,
+            Setting::Preempt => threads::preempt(args[0], args[1]),
+            Setting::PassTurn => threads::pass_turn(),
             Setting::SlowSetUp => calls.slow_set_up()?,
             Setting::MapUpward => calls.map_upward(args[0])?,
             Setting::Fresh => {

@@ -182,15 +182,23 @@ impl<'a> Oracle<'a> {
                     self.run_body(body, site, scope).inspect(|()| _ = scope.counters.pop())
                 })
             }
-            Head::Threads(counter, count) | Head::Exiting(counter, count) => {
+            Head::Threads(counter, count)
+            | Head::Exiting(counter, count)
+            | Head::Turns(counter, count) => {
                 self.make_family_heaps(body, scope)?;
-                let run =
-                    if let Head::Threads(..) = head { threads::run } else { threads::run_exiting };
-                run(&self.dispatcher.rooms, self.evaluate(count, scope)?, &|index, halt| {
+                let (rooms, count) = (&self.dispatcher.rooms, self.evaluate(count, scope)?);
+                let work: threads::Work = &|index, halt| {
                     let mut own = Scope { halt, ..scope.clone() };
                     own.counters.push((*counter, index.into()));
                     self.run_body(body, site, &mut own)
-                })
+                };
+                match head {
+                    Head::Turns(..) => {
+                        threads::run_in_turns(rooms, count, program::preempts(body), work)
+                    }
+                    Head::Exiting(..) => threads::run_exiting(rooms, count, work),
+                    _ => threads::run(rooms, count, work),
+                }
             }
             Head::Cycle => self.run_cycle(body, site, scope),
             Head::Scenario(call) => self.run_scenario(call, body, site, scope),

@@ -138,6 +138,8 @@ pub struct Moment {
     pub failure: Option<Attempt>,
     /// The calls of the row that were still kept.
     pub calls: Vec<Record>,
+    /// Whether the port's code had breakpoints of ours.
+    pub has_breakpoints: bool,
 }
 
 /// One call of the port.
@@ -191,6 +193,7 @@ enum Cursor {
     Rounds,
     Live,
     Footprint,
+    Breakpoints,
     Threaded,
 }
 
@@ -244,6 +247,7 @@ impl Journal {
         self.set(Cursor::Allowance, 0);
         self.set(Cursor::SetUp, 0);
         self.set(Cursor::Rounds, 0);
+        self.set(Cursor::Breakpoints, 0);
         self.set(Cursor::Threaded, 0);
         self.enter(Phase::Loading, Clause::ExportsRequired);
     }
@@ -307,7 +311,13 @@ impl Journal {
             row: self.row(),
             failure: self.failure(),
             calls: self.records(),
+            has_breakpoints: self.get(Cursor::Breakpoints) != 0,
         }
+    }
+
+    /// The word that is not 0 while the port's code has breakpoints of ours.
+    pub(super) fn breakpoints(&self) -> &'static AtomicU64 {
+        &self.cursors[Cursor::Breakpoints as usize]
     }
 
     pub(super) fn start_threads(&self) -> Threaded {

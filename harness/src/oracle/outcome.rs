@@ -5,7 +5,8 @@ use super::journal::Record;
 use crate::api::Op;
 use crate::skip::Skip;
 use crate::sys::coverage::Feature;
-use crate::sys::frames::Frame;
+use crate::sys::frames::{Access, Frame};
+use crate::sys::preemption::Stop;
 use sbconform_cases::Clause;
 use sbconform_reports::Status;
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,8 @@ pub struct Breach {
     pub calls: Vec<Record>,
     /// Where the port was, innermost first.
     pub frames: Vec<Frame>,
+    /// The two sides of a data race, the later one first.
+    pub accesses: Vec<Access>,
 }
 
 /// Breaches with the same signature are alike.
@@ -135,6 +138,8 @@ pub struct Outcome {
     pub features: Vec<Feature>,
     /// Sizes that were seen to matter to the port, or the system calls that `fail_system(0, _)` found.
     pub sizes: Vec<u64>,
+    /// Where `preempt(0, 0)` found that a thread can be stopped.
+    pub stops: Vec<Stop>,
     /// The port refused something that it would owe a fresh process.
     pub wants_fresh_process: bool,
     /// The program left the process in a state that would mislead the next one.
@@ -149,5 +154,5 @@ pub struct Outcome {
 
 /// Whether a breach of `clause` comes and goes with the timing of threads.
 pub fn is_race(clause: Clause) -> bool {
-    matches!(clause, Clause::ThreadsSafe | Clause::ThreadsFork)
+    matches!(clause, Clause::ThreadsSafe | Clause::ThreadsFork | Clause::ThreadsRaceFree)
 }

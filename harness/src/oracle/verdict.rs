@@ -7,6 +7,7 @@ use super::outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, To
 use crate::api::{Profile, code_name};
 use crate::program::Operator;
 use crate::skip::{Obstacle, Reason, Skip};
+use crate::sys::preemption::Stop;
 use crate::sys::{limits, lock};
 use sbconform_cases::Clause::{self, *};
 use sbconform_cases::Level;
@@ -284,6 +285,7 @@ impl<'a> Verdict<'a> {
             rounds: position.rounds.to_vec(),
             calls: self.journal.records(),
             frames: Vec::new(),
+            accesses: Vec::new(),
         }
     }
 
@@ -354,6 +356,11 @@ impl<'a> Verdict<'a> {
     /// Says which system calls were the first from their place in the port.
     pub fn found_sites(&self, ordinals: Vec<u64>) {
         self.outcome().sizes = ordinals;
+    }
+
+    /// Says where threads can be stopped.
+    pub fn found_stops(&self, stops: Vec<Stop>) {
+        self.outcome().stops.extend(stops);
     }
 
     /// Says that the breach took long to show.

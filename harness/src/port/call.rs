@@ -3,6 +3,7 @@
 use super::Port;
 use super::cxx::{self, Thrown};
 use crate::api::{Function, Type, UNTOUCHED_ERRNO};
+use crate::sys::tsan;
 use serde::{Deserialize, Serialize};
 use std::mem::transmute;
 
@@ -35,11 +36,54 @@ impl Port {
         self.addresses[function as usize] != 0
     }
 
+    /// The address of a function, or 0.
+    pub fn address(&self, function: Function) -> usize {
+        self.addresses[function as usize]
+    }
+
     /// Calls a function that the port exports, with one argument for each parameter.
     ///
     /// The oracle passes only arguments for which the contract defines the call. What a faulty
     /// port does with them can be anything, which is why it runs in a process of its own.
+    #[inline]
     pub fn call(&self, function: Function, args: &[u64]) -> Returned {
+        if tsan::is_watching() {
+            self.call_under_tsan(function, args)
+        } else {
+            self.make_call(function, args)
+        }
+    }
+
+    /// A caller orders the uses of a block, and of a heap after its making, whichever threads they are on.
+    #[cold]
+    fn call_under_tsan(&self, function: Function, args: &[u64]) -> Returned {
+        let of_kind = |kind| {
+            function
+                .params()
+                .iter()
+                .zip(args)
+                .filter(move |it| *it.0 == kind)
+                .map(|it| *it.1 as usize)
+        };
+        of_kind(Type::Pointer).chain(of_kind(Type::Receiver)).for_each(tsan::acquire);
+        let returned = self.make_call(function, args);
+        let given = match function.result() {
+            // SAFETY: the caller has given a place for a pointer.
+            Type::Errno => of_kind(Type::Out)
+                .map(|at| unsafe { *std::ptr::with_exposed_provenance(at) })
+                .next(),
+            Type::Pointer | Type::Mapping => Some(returned.address()),
+            _ => None,
+        };
+        // A block may have outlived the call.
+        given
+            .into_iter()
+            .chain(of_kind(Type::Pointer).filter(|_| function.result() != Type::Void))
+            .for_each(tsan::release);
+        returned
+    }
+
+    fn make_call(&self, function: Function, args: &[u64]) -> Returned {
         type Code = *const ();
         let code: Code = std::ptr::with_exposed_provenance(self.addresses[function as usize]);
         assert!(!code.is_null() && args.len() == function.params().len());

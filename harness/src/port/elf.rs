@@ -1,5 +1,6 @@
 //! Looks at a library's file before it is loaded, because the loader's own messages mislead.
 
+use super::Sanitizer;
 use crate::api::{Family, Function, Op, Rules, starboard};
 
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
@@ -28,10 +29,10 @@ pub struct Facts {
     pub search_path: String,
     /// Whether it is an executable, and no library.
     pub is_program: bool,
-    /// Whether it was compiled with AddressSanitizer.
-    pub uses_asan: bool,
-    /// Whether it is AddressSanitizer's runtime.
-    pub is_asan: bool,
+    /// The sanitizer that it was compiled with.
+    pub sanitizer: Option<Sanitizer>,
+    /// Whether it is a sanitizer's runtime.
+    pub is_runtime: bool,
     /// The names that it exports.
     pub exports: BTreeSet<String>,
     /// The address of each function that it exports.
@@ -85,7 +86,7 @@ impl Facts {
 
     /// Why the library works only as the process's own malloc, if it shows that.
     pub fn why_preload(&self) -> Option<String> {
-        if self.is_libc() || self.uses_asan || !self.exports.contains("free") {
+        if self.is_libc() || self.sanitizer.is_some() || !self.exports.contains("free") {
             return None;
         }
         if self.wraps_threads() {
@@ -213,7 +214,9 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
             }
         }
     }
-    let asan = file.dynamic_symbols().find(|symbol| symbol.name() == Ok("__asan_init"));
+    let sanitizer_in = |names: &BTreeSet<String>| {
+        Sanitizer::ALL.into_iter().find(|it| names.contains(&*it.marker().to_string_lossy()))
+    };
     let names = |defined: bool| -> BTreeSet<String> {
         let symbols = file.dynamic_symbols().filter(|symbol| symbol.is_undefined() != defined);
         symbols.flat_map(|symbol| symbol.name().map(String::from)).collect()
@@ -256,13 +259,14 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         profile_file: profile_file.filter(|name| !name.is_empty()),
         search_path,
         is_program,
+        sanitizer: sanitizer_in(&names(false)),
+        is_runtime: sanitizer_in(&exports).is_some(),
         exports,
         imports: names(false),
         sha256: hex(&Sha256::digest(bytes)),
         build_id: file.build_id().ok().flatten().map(hex),
         needed,
-        uses_asan: asan.is_some_and(|symbol| symbol.is_undefined()),
-        is_asan: asan.is_some_and(|symbol| !symbol.is_undefined()),
+
         holds_starboard: file
             .symbols()
             .any(|symbol| symbol.is_definition() && symbol.name().is_ok_and(is_starboards)),

@@ -2,7 +2,7 @@
 
 use super::cxx::{self, Runtime};
 use super::rust::Heap;
-use super::{PortSpec, SymbolTable, file_of};
+use super::{PortSpec, Sanitizer, SymbolTable, file_of, sanitizer_is_loaded};
 use crate::api::{Function, Profile, Rules, starboard, takes_wide_offset};
 use crate::sys::libraries;
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
@@ -96,11 +96,13 @@ pub struct Port {
 impl Port {
     /// Loads the port, which runs its constructors and its init function. An error is for the user.
     /// Each missing symbol is slow to look up, so `only` leaves out the functions that a surveyed API lacks.
-    /// What it does not export is looked for among the `hidden` names.
+    /// What it does not export is looked for among the `hidden` names. With `binds_now`, no call of
+    /// its goes through the loader.
     pub fn load(
         spec: &PortSpec,
         only: Option<&Profile>,
         hidden: &SymbolTable,
+        binds_now: bool,
     ) -> Result<Port, LoadError> {
         if spec.linked.is_some() {
             let heap =
@@ -131,16 +133,16 @@ impl Port {
         let preloads = spec.preload.iter().map(|preload| open(preload, RTLD_GLOBAL));
         let mut handles = preloads.collect::<Result<Vec<_>, _>>()?;
         // Without DEEPBIND the port's calls to its own malloc reach libc's. Sanitizers refuse it.
-        let library =
-            open(name, if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND })?;
+        let scope = if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND };
+        let bound = binds_now.then(|| open(name, scope | libc::RTLD_NOW).ok()).flatten();
+        let library = bound.map_or_else(|| open(name, scope), Ok)?;
         let (file, base) = file_behind(&library).unzip();
         // dlsym also searches what the port links, and would certify these in its name.
         let has_operators = only.is_none_or(Profile::has_operators);
         // libc++ has the operators in one library or in another.
         let of_cxx =
             [cxx::SET_NEW_HANDLER, "_ZNSt3__14coutE"].into_iter().filter(|_| has_operators);
-        let bystanders: Vec<_> = ["gnu_get_libc_version", "__asan_init"]
-            .into_iter()
+        let bystanders: Vec<_> = system_markers()
             .chain(of_cxx)
             .filter_map(|marker| owner(find(&library, marker)?))
             .filter(|bystander| Some(bystander) != file.as_ref())
@@ -303,10 +305,10 @@ pub fn load_cxx_runtime() -> Option<Runtime> {
     })
 }
 
-/// Whether AddressSanitizer's runtime is in this process. It cannot come later, so the first answer is kept.
-pub fn sanitizer_is_loaded() -> bool {
-    static IS_LOADED: OnceLock<bool> = OnceLock::new();
-    *IS_LOADED.get_or_init(|| find(&ManuallyDrop::new(Library::this()), "__asan_init").is_some())
+/// The functions that tell libc and the sanitizers' runtimes, whose malloc is no port's.
+fn system_markers() -> impl Iterator<Item = &'static str> {
+    let of_sanitizers = Sanitizer::ALL.into_iter().flat_map(|it| it.marker().to_str());
+    of_sanitizers.chain(["gnu_get_libc_version"])
 }
 
 /// Whether a library that this process has loaded has a malloc of its own, and is neither libc nor a sanitizer.
@@ -314,16 +316,16 @@ pub fn replaces_malloc(name: &OsStr) -> bool {
     let Ok(library) = open(name, libc::RTLD_NOLOAD) else { return false };
     let file = file_behind(&library).map(|(file, _)| file);
     let defines = |symbol| find(&library, symbol).and_then(owner) == file;
-    defines("malloc") && !defines("gnu_get_libc_version") && !defines("__asan_init")
+    defines("malloc") && !system_markers().any(defines)
 }
 
 /// Binds lazily: a library made of just Cobalt's memory sources leaves its logging undefined.
 fn open(name: &OsStr, flags: i32) -> Result<ManuallyDrop<Library>, LoadError> {
+    let flags = if flags & libc::RTLD_NOW == 0 { flags | RTLD_LAZY } else { flags };
     let file = file_of(name);
     // SAFETY: running the library's constructors is the purpose, in a process that may be lost.
-    let opened = unsafe {
-        Library::open(Some(file.as_ref().map_or(name, |file| file.as_os_str())), flags | RTLD_LAZY)
-    };
+    let opened =
+        unsafe { Library::open(Some(file.as_ref().map_or(name, |file| file.as_os_str())), flags) };
     opened.map(ManuallyDrop::new).map_err(|error| {
         let cause = error.source().map_or(error.to_string(), ToString::to_string);
         LoadError::Loader(format!("cannot load {}: {}", name.display(), explain(name, &cause)))

@@ -7,14 +7,14 @@ mod linkage;
 mod load;
 mod program;
 pub mod rust;
+mod sanitizer;
 mod spec;
 mod symbol_table;
 
 pub use call::Returned;
 
-pub use load::{
-    Constants, LoadError, Origin, Port, load_cxx_runtime, replaces_malloc, sanitizer_is_loaded,
-};
+pub use load::{Constants, LoadError, Origin, Port, load_cxx_runtime, replaces_malloc};
+pub use sanitizer::{Sanitizer, sanitizer_is_loaded};
 pub use spec::{Linked, Load, PortSpec, check_alignment, check_heap_size, clauses_of_waiver};
 pub use symbol_table::SymbolTable;
 

@@ -49,6 +49,8 @@ pub enum Head {
     Threads(Name, Expr),
     /// `exiting r < 3`: round 0 on a new thread, and each later one in its key destructors.
     Exiting(Name, Expr),
+    /// `turns t < 2`: each on a thread of its own, of which only one runs at a time.
+    Turns(Name, Expr),
     /// `cycle`: until the footprint levels off, or plainly does not.
     Cycle,
     /// `if i < 3`: once, unless the value is 0.
@@ -65,6 +67,7 @@ impl Head {
         match self {
             Head::Repeat(counter, count)
             | Head::Threads(counter, count)
+            | Head::Turns(counter, count)
             | Head::Exiting(counter, count) => Some((*counter, count)),
             Head::Cycle | Head::If(_) | Head::While(_) | Head::Scenario(_) => None,
         }
@@ -72,7 +75,7 @@ impl Head {
 
     /// Whether its steps run on other threads.
     pub fn starts_threads(&self) -> bool {
-        matches!(self, Head::Threads(..) | Head::Exiting(..))
+        matches!(self, Head::Threads(..) | Head::Exiting(..) | Head::Turns(..))
     }
 }
 
@@ -298,6 +301,16 @@ pub fn has_block(steps: &[Step], is_such: &dyn Fn(&Head) -> bool) -> bool {
     )
 }
 
+/// Whether a program has threads that run one at a time.
+pub fn takes_turns(steps: &[Step]) -> bool {
+    has_block(steps, &|head| matches!(head, Head::Turns(..)))
+}
+
+/// Whether a program stops a thread in a call, or searches where it could.
+pub fn preempts(steps: &[Step]) -> bool {
+    has_call(steps, &|call| call.op == Op::Preempt)
+}
+
 /// How many lines a program has. A line's place among them, counted from 0, is its *site*.
 pub fn sites(steps: &[Step]) -> u32 {
     steps.iter().map(Step::sites).sum()
@@ -344,6 +357,7 @@ impl Step {
                 Head::Repeat(_, value)
                 | Head::Threads(_, value)
                 | Head::Exiting(_, value)
+                | Head::Turns(_, value)
                 | Head::If(value)
                 | Head::While(value),
                 _,

@@ -347,7 +347,8 @@ impl FromStr for Opening {
                 "repeat" => Head::Repeat,
                 "threads" => Head::Threads,
                 "exiting" => Head::Exiting,
-                _ => return Err("expected `repeat i < N`, `threads t < N`, `exiting r < N`, `cycle`, `if N`, `exhaust CALL` or `fail_system(nth, count)`".into()),
+                "turns" => Head::Turns,
+                _ => return Err("expected `repeat i < N`, `threads t < N`, `turns t < N`, `exiting r < N`, `cycle`, `if N`, `exhaust CALL` or `fail_system(nth, count)`".into()),
             };
             let counter = parser.name()?;
             parser.require("<")?;

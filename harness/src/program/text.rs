@@ -64,6 +64,7 @@ impl Display for Head {
         match self {
             Head::Repeat(counter, count) => write!(f, "repeat {counter} < {count}"),
             Head::Threads(counter, count) => write!(f, "threads {counter} < {count}"),
+            Head::Turns(counter, count) => write!(f, "turns {counter} < {count}"),
             Head::Exiting(counter, count) => write!(f, "exiting {counter} < {count}"),
             Head::Cycle => f.write_str("cycle"),
             Head::If(value) => write!(f, "if {value}"),

@@ -7,6 +7,7 @@ use crate::api::{Function, Group, MIB, Making, OnBlocks, Op, Profile, Setting, S
 use crate::oracle::{Check, DEPTH, Growth, RESERVED_PIECE};
 use crate::program::{self, Call, Expr, Handle, Operator, Scenario};
 use crate::sys::imports::Purpose;
+use crate::sys::preemption::Means;
 use sbconform_cases::Clause;
 use std::collections::BTreeSet;
 
@@ -108,6 +109,19 @@ impl Writer<'_> {
                     .concat()
             }
             Setting::NewHandler => vec![self.in_cxx("set_handler", &[&args[0]]) + ";"],
+            Setting::Preempt | Setting::PassTurn if !self.in_turns => Lines::new(),
+            Setting::PassTurn => statement("pass_turn"),
+            Setting::Preempt if args[0] == "0" => Lines::new(),
+            Setting::Preempt if self.profile.preemption == Some(Means::Hooks) => {
+                self.file.borrow_mut().has_hooks = true;
+                self.profile
+                    .imports(Purpose::Coverage)
+                    .for_each(|it| self.define(self.helper("HOOK", &[&it.symbol])));
+                statement("preempt")
+            }
+            Setting::Preempt => {
+                [vec![self.set("start_watching", self.uses("step"))], statement("preempt")].concat()
+            }
             Setting::SlowSetUp => self.redirect(Purpose::SetUp, "late", |symbol| {
                 self.define(self.helper("LATE", &[symbol]))
             }),
@@ -265,13 +279,19 @@ impl Writer<'_> {
         inner.counters.push(times);
         let (size, free) =
             (scaled.size().ok_or("the call has no size")?, self.family(call).free(call.op));
-        let take =
-            [vec!["(void)times;".into()], inner.request(&scaled)?, vec!["return made;".into()]]
-                .concat();
-        let give_back = vec![
-            "(void)times;".into(),
-            inner.on_family(free, call, "at", &inner.value(&size)?)? + ";",
-        ];
+        let begin = || vec!["(void)times;".to_owned()];
+        let tell_tsan = |helper, block| {
+            Vec::from_iter(self.profile.has_tsan.then(|| self.helper(helper, &[block]) + ";"))
+        };
+        let take = [
+            begin(),
+            inner.request(&scaled)?,
+            tell_tsan("HAND_OVER", "made"),
+            vec!["return made;".into()],
+        ]
+        .concat();
+        let freeing = inner.on_family(free, call, "at", &inner.value(&size)?)? + ";";
+        let give_back = [begin(), tell_tsan("TAKE_OVER", "at"), vec![freeing]].concat();
         let work = match call.scenario {
             Some(Scenario::Burst) => "churn_in_bursts",
             Some(Scenario::Fork) => "churn_and_fork",

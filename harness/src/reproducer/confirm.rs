@@ -32,7 +32,7 @@ pub fn confirm(reproducer: &Reproducer, library: &OsStr, max_memory: u64) -> Con
         let [code, program, said] = ["repro.c", "repro", "said"].map(|it| folder.path().join(it));
         fs::write(code, &reproducer.source).ok()?;
         let mut compiler = Command::new("cc");
-        compiler.arg("-DRACE_SECONDS=1").args(reproducer.language.compiler_arguments());
+        compiler.arg("-DRACE_SECONDS=1").args(&reproducer.arguments);
         compiler.current_dir(&folder);
         exit_code(compiler.stderr(Stdio::null()), u64::MAX).filter(|code| *code == 0)?;
         let mut run = Command::new(program);

@@ -119,7 +119,7 @@ static void start_with(char **argv, const char *variable, const char *value) {
 static int verdict_of(char **argv, void (*steps)(void)) {
     int status = 0;
     if (fork() == 0) {
-        int binding = dlsym(NULL, "__asan_init") ? RTLD_LAZY : RTLD_LAZY | RTLD_DEEPBIND;
+        int binding = dlsym(NULL, "__sanitizer_set_death_callback") ? RTLD_LAZY : RTLD_LAZY | RTLD_DEEPBIND;
         alarm(PATIENCE);
         port = argv[1] ? dlopen(path, binding) : NULL;
         if (argv[1] && !port) CANNOT_CHECK(dlerror());
@@ -426,6 +426,116 @@ static void exiting(Number rounds, void (*work)(void)) {
     pthread_join(id, NULL);
     pthread_key_delete(ending);
 }
+
+#include <signal.h>
+// Threads that take turns run one at a time.
+static volatile Number turn = -1, progress;
+static void wait_for_turn(int signal) {
+    (void)signal;
+    while (turn != thread) usleep(100);
+}
+static void pass_turn(void) {
+    turn = -1;
+    wait_for_turn(0);
+}
+
+// Has this thread pass its turn when its nth call from here reaches an offset in the library.
+static __thread Number calls_to_go;
+static __thread char *volatile stop_at, *place;
+static void (*start_watching)(void);
+static void preempt(Number nth, size_t offset) {
+    Dl_info home;
+    if (!dladdr($LOOKUP(port, $ANY_EXPORT), &home)) CANNOT_CHECK("the library's address is unknown");
+    place = (char *)home.dli_fbase + offset;
+    calls_to_go = nth;
+}
+static int stops_at(char *address) {
+    if (!stop_at || address != stop_at) return 0;
+    stop_at = NULL;
+    pass_turn();
+    return 1;
+}
+static void count_call(void) {
+    progress++;
+    stop_at = --calls_to_go == 0 ? place : NULL;
+    if (stop_at && start_watching) start_watching();
+}
+#define COUNTED(call) (count_call(), call)
+
+#include <sys/syscall.h>
+#include <ucontext.h>
+// Goes through a call one instruction at a time, until it is at its place or back in this program.
+#if defined __x86_64__ || defined __i386__
+#ifdef __i386__
+#define REG_RIP REG_EIP
+#endif
+#define TRAP_FLAG 0x100
+extern char __executable_start, etext;
+static __thread enum { IN_RAISE, BEFORE_CALL, IN_CALL, AFTER_CALL } stage;
+static void on_step(int signal, siginfo_t *cause, void *context) {
+    greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
+    char *next = (char *)registers[REG_RIP];
+    int is_here = next >= &__executable_start && next < &etext;
+    (void)signal;
+    progress++;
+    if (cause->si_code != TRAP_TRACE) stage = IN_RAISE;
+    else if (is_here != (stage == BEFORE_CALL)) stage++;
+    registers[REG_EFL] |= TRAP_FLAG;
+    if (!stop_at || stage == AFTER_CALL || (stage == IN_CALL && stops_at(next))) registers[REG_EFL] &= ~TRAP_FLAG;
+}
+static void step(void) {
+    struct sigaction action = {.sa_sigaction = on_step, .sa_flags = SA_SIGINFO};
+    sigaction(SIGTRAP, &action, NULL);
+    syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), SIGTRAP);
+}
+#else
+static void step(void) {
+    CANNOT_CHECK("this processor takes no single steps");
+}
+#endif
+
+// Defines a function that the instrumented library calls, and at which it can be stopped.
+#define HOOK(name) void name(void) { stops_at((char *)((size_t)__builtin_return_address(0) & ~(size_t)1)); }
+
+static void stop_watching(void *unused) {
+    (void)unused;
+    stop_at = NULL;
+}
+static void *one_in_turn(void *number) {
+    pthread_key_t last;
+    thread = (size_t)number;
+    wait_for_turn(0);
+    thread_work();
+    pthread_key_create(&last, stop_watching);
+    pthread_setspecific(last, &last);
+    return COUNTED(NULL);  // the thread's end runs the port's destructors
+}
+// A thread keeps its turn until it passes it on, ends, or has waited for a stopped one for 100 ms.
+static void in_turns(Number threads, void (*work)(void)) {
+    pthread_t ids[$MOST_TURNS];
+    int has_ended[$MOST_TURNS] = {0};
+    thread_work = work;
+    signal(SIGURG, wait_for_turn);
+    for (Number n = 0; n < threads; n++) start_thread(&ids[n], one_in_turn, n);
+    if (once_all_exist) once_all_exist();
+    for (Number n = 0, left = threads; left > 0; n = (n + 1) % threads) {
+        turn = n;
+        for (Number seen = progress, waited = 0; turn == n && !has_ended[n]; usleep(1000)) {
+            left -= has_ended[n] = pthread_tryjoin_np(ids[n], NULL) == 0;
+            waited = seen == progress ? waited + 1 : 0;
+            seen = progress;
+            if (waited < 100 || has_ended[n]) continue;
+            turn = -1;
+            pthread_kill(ids[n], SIGURG);
+        }
+    }
+    turn = -1;
+}
+
+// ThreadSanitizer does not see how this program passes a block from one thread to another.
+void __tsan_release(void *), __tsan_acquire(void *);
+#define HAND_OVER(at) ((at) ? __tsan_release(at) : (void)0)
+#define TAKE_OVER(at) __tsan_acquire(at)
 
 // The limits are lifted while threads start, and then leave as much as they did before.
 static Number data_limit, space_limit, data_before, space_before;

@@ -7,7 +7,7 @@ use crate::oracle::{self, FileCheck, Options};
 use crate::program::Operator;
 use crate::sys::imports::{DELAY, LATE_CALLS};
 use crate::sys::span::Pattern;
-use crate::sys::{threads, upward};
+use crate::sys::{threads, turns, upward};
 use std::collections::BTreeSet;
 
 /// The headers that the steps themselves may need.
@@ -68,7 +68,8 @@ fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, Stri
         ),
         ("FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
     ];
-    let numbers: [(_, &dyn ToString); 20] = [
+    let numbers: [(_, &dyn ToString); 21] = [
+        ("MOST_TURNS", &turns::MOST_THREADS),
         ("PAGE", &profile.page),
         ("ALIGNMENT", &profile.alignment),
         ("LATE_CALLS", &LATE_CALLS),

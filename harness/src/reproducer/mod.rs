@@ -39,41 +39,12 @@ const SHORT_PATIENCE: u32 = 5;
 /// The same for one with loops.
 const LONG_PATIENCE: u32 = 60;
 
-/// What a reproducer is written in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Language {
-    /// C alone.
-    C,
-    /// C, with a part in C++.
-    Cxx,
-    /// Rust, as a test that lacks only its allocator.
-    Rust,
-}
-
-impl Language {
-    /// The extension of its file.
-    pub fn extension(self) -> &'static str {
-        if self == Language::Rust { "rs" } else { "c" }
-    }
-
-    /// The arguments with which `cc` makes `repro` of `repro.c`.
-    fn compiler_arguments(self) -> Vec<&'static str> {
-        let again =
-            ["-x", "c++", "repro.c", "-lstdc++"].into_iter().filter(|_| self == Language::Cxx);
-        ["repro.c"]
-            .into_iter()
-            .chain(again)
-            .chain(["-o", "repro", "-pthread", "-ldl", "-lrt"])
-            .collect()
-    }
-}
-
 /// A standalone program.
 pub struct Reproducer {
     /// All of its one file.
     pub source: String,
-    /// What that is written in.
-    pub language: Language,
+    /// The arguments with which `cc` makes `repro` of that as `repro.c`, unless it is a Rust test.
+    arguments: Vec<&'static str>,
 }
 
 /// What a reproducer is written for.
@@ -229,6 +200,7 @@ fn start<'a>(subject: Subject<'a>, file: &'a RefCell<File>, calls: &'a [&'a Call
         scenario: None,
         repeats: false,
         in_thread: false,
+        in_turns: false,
     }
 }
 
@@ -271,6 +243,7 @@ fn runs_for(writer: &Writer, breach: &Breach, steps: &[Step], has_loops: bool) -
         || program::has_block(steps, &|it| matches!(it, Head::Scenario(_)) && !is_release(it));
     match breach.check {
         _ if has(&|call| call.op == Op::FailSystem) => Runs::ForEachFailure,
+        _ if program::takes_turns(steps) => Runs::Once,
         _ if is_race(breach.signature.clause) => Runs::ForSomeSeconds,
         // A contended lock may be what changes errno.
         Check::Errno(_) | Check::ErrnoUntouched

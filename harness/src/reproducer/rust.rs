@@ -3,7 +3,7 @@
 
 use super::steps::{Aim, each_step};
 use super::writer::{Lines, Written, braced};
-use super::{Language, Reproducer, Subject};
+use super::{Reproducer, Subject};
 use crate::api::{Group, OnBlocks, Op, Profile, Setting, Standalone};
 use crate::oracle::{Breach, Check, Growth, is_race};
 use crate::program::{
@@ -72,7 +72,7 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
         braced("fn keeps_the_contract()", start.chain(body).collect()).join("\n"),
         include_str!("rust_helpers.txt").replace("$SCATTER", &format!("{:#x}", Operator::SCATTER)),
     );
-    Ok(Reproducer { source, language: Language::Rust })
+    Ok(Reproducer { source, arguments: Vec::new() })
 }
 
 /// A name of a case's as an identifier. Only a short one can be no word of Rust's or of the helpers'.
@@ -137,6 +137,9 @@ impl Printer<'_> {
                 let mut lines = braced(&head, own.chain(counting(*counter)?).collect());
                 lines.last_mut().into_iter().for_each(|it| it.push_str(");"));
                 lines
+            }
+            Head::Turns(..) => {
+                return Err("a schedule holds only for the program in which it was found");
             }
             Head::Cycle => self.cycle(body, aim, inner)?,
             Head::Scenario(_) => self.body(body, inner)?,

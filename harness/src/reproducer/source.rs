@@ -1,8 +1,9 @@
 //! Puts a C file together: its helpers, its steps, and a `main` that runs those in a child.
 
 use super::writer::{Lines, Writer, braced, string, when};
-use super::{Language, Reproducer, Subject, helpers};
+use super::{Reproducer, Subject, helpers};
 use crate::api::{Function, Profile, Type};
+use crate::port::Sanitizer;
 use sbconform_cases::Clause;
 
 /// How often the steps run.
@@ -29,6 +30,11 @@ pub fn assemble(
     runs: Runs,
     patience: u32,
 ) -> Reproducer {
+    if subject.profile.has_tsan {
+        let (_, options) = Sanitizer::Thread.options();
+        let body = vec![format!("return {};", string(&options.replace(":symbolize=0", "")))];
+        writer.define(braced("const char *__tsan_default_options(void)", body).join("\n"));
+    }
     let (start, main) = (start(subject, writer), main(subject, writer, runs));
     let run = match runs {
         Runs::AtManyAddresses(spacer) => braced(
@@ -62,12 +68,19 @@ pub fn assemble(
     );
     let mut variables = file.variables.declarations();
     variables.extend(helpers.names.contains("variables").then(|| file.variables.table()));
-    let (language, cxx, end) = match file.has_cxx {
-        true => (Language::Cxx, include_str!("operators.cc"), "#endif\n"),
-        false => (Language::C, "", ""),
-    };
+    let (cxx, end) =
+        if file.has_cxx { (include_str!("operators.cc"), "#endif\n") } else { ("", "") };
+    let arguments: [(bool, &[&str]); 5] = [
+        (true, &["repro.c"]),
+        (file.has_cxx, &["-x", "c++", "repro.c", "-lstdc++"]),
+        (file.has_hooks, &["-rdynamic"]),
+        (subject.profile.has_tsan, &["-Wl,--no-as-needed", "-ltsan"]),
+        (true, &["-o", "repro", "-pthread", "-ldl", "-lrt"]),
+    ];
+    let arguments =
+        Vec::from_iter(arguments.into_iter().filter(|it| it.0).flat_map(|it| it.1).copied());
     let parts = [
-        [introduction(subject, writer.clause, language) + cxx + "#define _GNU_SOURCE"]
+        [introduction(subject, writer.clause, &arguments) + cxx + "#define _GNU_SOURCE"]
             .into_iter()
             .chain(helpers.includes)
             .collect(),
@@ -81,7 +94,7 @@ pub fn assemble(
         braced("int main(int argc, char **argv)", main),
     ];
     let parts = parts.iter().filter(|it| !it.is_empty()).map(|lines| lines.join("\n") + "\n");
-    Reproducer { source: Vec::from_iter(parts).join("\n") + end, language }
+    Reproducer { source: Vec::from_iter(parts).join("\n") + end, arguments }
 }
 
 /// What a child does before it looks the port's functions up.
@@ -163,13 +176,13 @@ fn declaration(profile: &Profile, function: Function) -> String {
     )
 }
 
-fn introduction(subject: Subject, clause: Clause, language: Language) -> String {
+fn introduction(subject: Subject, clause: Clause, arguments: &[&str]) -> String {
     format!(
         "{}
 // cc {} && ./repro ./libport.so    (or LD_PRELOAD=./libport.so ./repro)
 // It exits with 1 if the fault shows, with 0 if it does not, and with 77 if it cannot check.
 ",
         subject.title(clause),
-        language.compiler_arguments().join(" ")
+        arguments.join(" ")
     )
 }

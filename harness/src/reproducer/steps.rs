@@ -104,7 +104,11 @@ impl<'a> Writer<'a> {
             }
             Head::Repeat(counter, count) => looping.repeat(*counter, count, body, inner),
             // As in the oracle, threads among threads take turns.
-            Head::Threads(counter, count) | Head::Exiting(counter, count) if self.in_thread => {
+            Head::Threads(counter, count)
+            | Head::Exiting(counter, count)
+            | Head::Turns(counter, count)
+                if self.in_thread =>
+            {
                 looping.repeat(*counter, count, body, inner)
             }
             Head::Threads(counter, count) => {
@@ -113,6 +117,8 @@ impl<'a> Writer<'a> {
             Head::Exiting(counter, count) => {
                 looping.threads("exiting", *counter, count, body, inner)
             }
+            Head::Turns(counter, count) => Writer { in_turns: true, ..looping }
+                .threads("in_turns", *counter, count, body, inner),
             Head::Cycle => {
                 looping.cycle(body, self.breach.filter(|_| matches!(aim, Aim::Site(_))), inner)
             }
@@ -258,7 +264,9 @@ impl<'a> Writer<'a> {
             is_limited.then(|| self.helper("make_room_for_threads", &[]) + ";"),
             is_failing.then(|| self.helper("let_threads_start", &[]) + ";"),
             self.breach
-                .filter(|it| is_race(it.signature.clause))
+                .filter(|it| {
+                    is_race(it.signature.clause) && !self.in_turns && !self.profile.has_tsan
+                })
                 .map(|_| self.set("as_each_starts", self.uses("pause_now_and_then"))),
         ];
         lines.into_iter().flatten().collect()

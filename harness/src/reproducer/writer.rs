@@ -31,6 +31,8 @@ pub struct File {
     pub is_failing: bool,
     /// Whether it has the part in C++, `operators.cc`.
     pub has_cxx: bool,
+    /// Whether it has the hooks that an instrumented port calls.
+    pub has_hooks: bool,
 }
 
 /// What is checked at a step.
@@ -65,6 +67,8 @@ pub struct Writer<'a> {
     /// Whether a handle may hold nothing here.
     pub repeats: bool,
     pub in_thread: bool,
+    /// Whether that thread takes turns, so that its calls are counted.
+    pub in_turns: bool,
 }
 
 impl<'a> Writer<'a> {
@@ -90,10 +94,12 @@ impl<'a> Writer<'a> {
         self.file.borrow_mut().functions.insert(function);
         let name = format!("port_{}", function.name());
         let args = Vec::from_iter(args.iter().map(AsRef::as_ref));
-        if function.operator().is_some() && function.result() == Type::Pointer {
-            return self.in_cxx("try_new", &[&[&*name], &args[..], &["0", "0"]].concat()[..4]);
-        }
-        format!("{name}({})", args.join(", "))
+        let call = if function.operator().is_some() && function.result() == Type::Pointer {
+            self.in_cxx("try_new", &[&[&*name], &args[..], &["0", "0"]].concat()[..4])
+        } else {
+            format!("{name}({})", args.join(", "))
+        };
+        if self.in_turns { self.helper("COUNTED", &[&call]) } else { call }
     }
 
     /// Adds a definition before the steps, once.

@@ -47,6 +47,8 @@ pub fn reach(address: usize) {
     counter.store(counter.load(Relaxed).saturating_add(1), Relaxed);
 }
 
+pub use super::preemption::at_hook;
+
 /// Takes in a library's own counters, a byte each.
 pub fn add_counters(section: Range<usize>) {
     let is_free =

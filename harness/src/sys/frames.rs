@@ -71,12 +71,25 @@ impl Frame {
     }
 }
 
+/// One side of a data race.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Access {
+    /// Whether it writes, or only reads.
+    pub writes: bool,
+    /// How many bytes it uses.
+    pub size: u32,
+    /// Where the port makes it, innermost first.
+    pub frames: Vec<Frame>,
+}
+
 /// One stack, as far as it was written.
 #[derive(Debug, Default)]
 pub struct Stack {
     /// The signal that ended the process, if that is why it was written.
     pub fatal_signal: Option<i32>,
     pub frames: Vec<Frame>,
+    /// The two sides of a data race, the later one first, if that is what ended the process.
+    pub accesses: Vec<Access>,
     pub complete: bool,
 }
 
@@ -139,9 +152,15 @@ pub fn parse(bytes: &[u8]) -> Stack {
                 let fatal_signal = signal.parse().ok().filter(|signal| FATAL.contains(signal));
                 stack = Stack { fatal_signal, ..Stack::default() };
             }
+            ["@access", writes, size] => {
+                let size = size.parse().unwrap_or(0);
+                stack.accesses.push(Access { writes: writes == "true", size, frames: Vec::new() });
+            }
             ["@frame", offset, symbol, file] => {
                 let frame = |offset| Frame { file: file.into(), offset, symbol: symbol.into() };
-                stack.frames.extend(offset.parse().map(frame));
+                let frames =
+                    stack.accesses.last_mut().map_or(&mut stack.frames, |it| &mut it.frames);
+                frames.extend(offset.parse().map(frame));
             }
             _ => stack.complete = true,
         }
@@ -166,24 +185,32 @@ extern "C" fn handle(signal: i32, _: *mut libc::siginfo_t, context: *mut c_void)
     }
 }
 
-/// Writes the frames from the interrupted one up to the harness's own.
-fn write_frames(interrupted: usize, after_instruction: bool) {
-    let mut addresses = [ptr::null_mut::<c_void>(); MOST_FRAMES];
+/// Posts one side of a data race, with the addresses of its stack.
+pub fn post_access(writes: bool, size: i32, stack: &[usize]) {
+    write_line(format_args!("\n@access\t{writes}\t{size}"));
+    let _ = stack.iter().try_for_each(|address| write_frame(*address));
+}
+
+/// Writes a frame, unless it is the harness's own or in no library.
+fn write_frame(address: usize) -> Option<()> {
     let harness = library_at(write_frames as fn(_, _) as usize)
         .map(|info| info.dli_fbase)
         .filter(|_| !is_in_linked_port());
-    let write = |address: usize| {
-        let info = library_at(address).filter(|info| Some(info.dli_fbase) != harness)?;
-        // SAFETY: dladdr gives C strings or NULL.
-        let text = |text: *const c_char| (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) });
-        let [symbol, file] = [info.dli_sname, info.dli_fname]
-            .map(|it| text(it).map_or("", |it| it.to_str().unwrap_or("")));
-        write_line(format_args!("@frame\t{}\t{symbol}\t{file}", address - info.dli_fbase.addr()));
-        Some(())
-    };
+    let info = library_at(address).filter(|info| Some(info.dli_fbase) != harness)?;
+    // SAFETY: dladdr gives C strings or NULL.
+    let text = |text: *const c_char| (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) });
+    let [symbol, file] = [info.dli_sname, info.dli_fname]
+        .map(|it| text(it).map_or("", |it| it.to_str().unwrap_or("")));
+    write_line(format_args!("@frame\t{}\t{symbol}\t{file}", address - info.dli_fbase.addr()));
+    Some(())
+}
+
+/// Writes the frames from the interrupted one up to the harness's own.
+fn write_frames(interrupted: usize, after_instruction: bool) {
+    let mut addresses = [ptr::null_mut::<c_void>(); MOST_FRAMES];
     // This one comes before the unwinder runs, which a damaged stack may crash.
     let first = interrupted.saturating_sub(after_instruction.into());
-    if write(first).is_none() && library_at(first).is_some() {
+    if write_frame(first).is_none() && library_at(first).is_some() {
         return;
     }
     // SAFETY: the buffer has room for so many addresses.
@@ -191,7 +218,7 @@ fn write_frames(interrupted: usize, after_instruction: bool) {
     let all = addresses[..count as usize].iter().map(|address| address.addr());
     // A return address belongs to the line after the call.
     let mut callers = all.skip_while(|address| address & !1 != interrupted & !1).skip(1);
-    let _ = callers.try_for_each(|address| write((address & !1).saturating_sub(1)));
+    let _ = callers.try_for_each(|address| write_frame((address & !1).saturating_sub(1)));
 }
 
 fn library_at(address: usize) -> Option<libc::Dl_info> {

@@ -14,6 +14,8 @@ pub struct Library {
     pub base: usize,
     /// The addresses of its variables.
     pub data: Vec<Range<usize>>,
+    /// Those of its instructions.
+    pub code: Vec<Range<usize>>,
 }
 
 /// All of them, in the order in which they were loaded.
@@ -26,13 +28,19 @@ pub fn loaded() -> Vec<Library> {
             (info, &mut *all.cast::<Vec<Library>>(), loader_path(info.dlpi_name), segments)
         };
         let base = info.dlpi_addr as usize;
-        let writable =
-            segments.iter().filter(|it| it.p_type == libc::PT_LOAD && it.p_flags & libc::PF_W != 0);
-        let data = writable.map(|it| {
-            let start = base.wrapping_add(it.p_vaddr as usize);
-            start..start + it.p_memsz as usize
+        let with_right = |right: u32| {
+            let chosen =
+                segments.iter().filter(|it| it.p_type == libc::PT_LOAD && it.p_flags & right != 0);
+            let starts =
+                chosen.map(|it| (base.wrapping_add(it.p_vaddr as usize), it.p_memsz as usize));
+            starts.map(|(start, size)| start..start + size).collect()
+        };
+        all.push(Library {
+            file,
+            base,
+            data: with_right(libc::PF_W),
+            code: with_right(libc::PF_X),
         });
-        all.push(Library { file, base, data: data.collect() });
         0
     }
     let mut all = Vec::new();

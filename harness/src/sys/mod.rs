@@ -1,5 +1,7 @@
 //! Everything unsafe but the calls into a port: raw memory, processes, limits and signals.
 
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "x86")), path = "no_breakpoints.rs")]
+pub mod breakpoints;
 pub mod clocks;
 pub mod code;
 pub mod coverage;
@@ -12,6 +14,8 @@ pub mod libraries;
 pub mod limits;
 pub mod mailbox;
 pub mod pages;
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "x86")), allow(dead_code))]
+pub mod preemption;
 pub mod process;
 pub mod program;
 pub mod scratch;
@@ -22,6 +26,8 @@ pub mod strays;
 pub mod tables;
 pub mod terminal;
 pub mod threads;
+pub mod tsan;
+pub mod turns;
 pub mod upward;
 pub mod usage;
 pub mod watchpoint;

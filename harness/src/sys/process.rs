@@ -176,6 +176,13 @@ pub fn restart(program: Program, variables: &[(&str, OsString)]) {
     };
 }
 
+/// Has the next program start at fixed addresses, where that is allowed. Newer kernels scatter them
+/// more widely than ThreadSanitizer expects.
+pub fn fix_addresses() {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as _) };
+}
+
 /// Where standard output and error wait during a restart: above what a shell or a test runner passes on.
 const PARKED: [(i32, i32); 2] = [(1, 200), (2, 201)];
 

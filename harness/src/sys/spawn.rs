@@ -48,7 +48,8 @@ pub fn wait_for_ever() -> ! {
 
 impl<'w> Scope<'w> {
     pub fn spawn(&mut self, stack: Stack<'w>, work: impl FnOnce() + Send + 'w) -> io::Result<()> {
-        extern "C" fn start(task: *mut c_void) -> *mut c_void {
+        // A port's pthread_exit unwinds through it.
+        extern "C-unwind" fn start(task: *mut c_void) -> *mut c_void {
             // SAFETY: this is the task from below, which only this thread uses until it is joined.
             let task = unsafe { &mut *task.cast::<Task>() };
             task.work.take().into_iter().for_each(|work| work());
@@ -71,6 +72,10 @@ impl<'w> Scope<'w> {
                 }
             };
             if error == 0 {
+                let start = std::mem::transmute::<
+                    extern "C-unwind" fn(_) -> _,
+                    extern "C" fn(_) -> _,
+                >(start);
                 error = libc::pthread_create(id.as_mut_ptr(), attributes, start, task.cast());
             }
             libc::pthread_attr_destroy(attributes);

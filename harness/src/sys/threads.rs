@@ -40,7 +40,8 @@ pub struct Preemption(libc::timer_t);
 impl Preemption {
     /// Starts the pauses, where the system has a timer to spare.
     pub fn start() -> Option<Preemption> {
-        if IS_WITHHELD.load(Relaxed) {
+        // ThreadSanitizer needs no pause to see a race, and would put each one off.
+        if IS_WITHHELD.load(Relaxed) || super::tsan::is_watching() {
             return None;
         }
         let mut timer = ptr::null_mut();

@@ -6,9 +6,9 @@ use super::{Worker, machine};
 use crate::oracle::{Moment, Phase};
 use crate::port::{self, LoadError, Port, PortSpec};
 use crate::skip::Obstacle;
-use crate::sys::frames::{self, Frame};
+use crate::sys::frames::{self, Stack};
 use crate::sys::process::{self, Child};
-use crate::sys::{heap, mailbox};
+use crate::sys::{heap, mailbox, tsan};
 use sbconform_cases::Clause;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -34,7 +34,7 @@ pub struct ChildRun<T> {
     /// The place and the message of a panic in a port that is linked in.
     pub port_panic: Option<String>,
     /// Where the port last said that it was.
-    pub frames: Vec<Frame>,
+    pub stack: Stack,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -108,7 +108,7 @@ impl Worker {
                 (None, _) => LoadError::Constructor(failure),
             });
         }
-        Ok(ChildRun { messages, end, moment, output, panic, port_panic, frames: stack.frames })
+        Ok(ChildRun { messages, end, moment, output, panic, port_panic, stack })
     }
 
     /// Watches a child that becomes another program, and gives its end and its output.
@@ -148,6 +148,7 @@ impl Worker {
     ) -> i32 {
         std::panic::set_hook(Box::new(post_panic));
         frames::report(port::sanitizer_is_loaded());
+        port::sanitizer_is_loaded().then(tsan::report_races);
         let port = process::prepare_for_port(output.as_fd())
             .and_then(|()| heap::isolate(machine::own_memory(self.spec.max_memory) as usize))
             .map_err(|error| format!("cannot prepare a process for the port: {error}").into())
@@ -159,6 +160,7 @@ impl Worker {
                     stand_in.as_ref().unwrap_or(&self.spec),
                     job.map(|job| &job.profile),
                     &self.hidden,
+                    job.is_some_and(Job::takes_turns),
                 )
             });
         let last = port.map_or_else(Event::<T>::Refused, |port| {

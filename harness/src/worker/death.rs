@@ -4,6 +4,7 @@ use super::watch::End;
 use crate::api::Profile;
 use crate::oracle::{Breach, Check, Ending, Moment, Outcome, Phase, Signature};
 use crate::skip::{Obstacle, Skip};
+use crate::sys::frames::Access;
 use crate::sys::process;
 use sbconform_cases::Clause::{self, *};
 use sbconform_reports::Status;
@@ -22,6 +23,8 @@ pub struct Death<'a> {
     pub output: &'a str,
     /// The place and the message of the panic that it ended in, if the port did that.
     pub port_panic: Option<&'a str>,
+    /// The two sides of the data race that it ended in, if it did.
+    pub accesses: &'a [Access],
     /// Whether it had run other rows before.
     pub had_history: bool,
 }
@@ -56,6 +59,7 @@ impl Death<'_> {
         let Moment { activity, failure, .. } = self.moment;
         match failure.filter(|_| matches!(activity.phase, Phase::Call | Phase::ModestCall)) {
             _ if self.port_panic.is_some() => AllocNoUnwind,
+            _ if !self.accesses.is_empty() => ThreadsRaceFree,
             _ if matches!(self.end, End::RanAway(_)) => AllocBounded,
             Some(call) if call.takes_memory => AllocExhaustion,
             Some(_) => SystemFailure,
@@ -78,6 +82,9 @@ impl Death<'_> {
             End::Died(status) if process::ended_as_by_loader(status) => {
                 self.undefined_function().map(|name| Fate::skipped(Obstacle::Undefined(name)))
             }
+            End::Died(_) if self.moment.has_breakpoints => Some(Fate::skipped(Skip::Declined(
+                "the port did not survive a breakpoint, as where it blocks SIGTRAP".into(),
+            ))),
             End::Died(_) | End::Hung | End::TookAll(_) | End::RanAway(_) => None,
             End::Finished | End::OutOfTime => None,
         }
@@ -155,6 +162,9 @@ impl Death<'_> {
             _ if let Some(panic) = self.port_panic => {
                 (Status::Crash, format!("it panicked at {panic}"))
             }
+            _ if !self.accesses.is_empty() => {
+                (Status::Fail, "ThreadSanitizer saw nothing that orders these two accesses".into())
+            }
             End::Died(status) => {
                 (Status::Crash, format!("the process {} {during}", process::describe(status)))
             }
@@ -185,11 +195,12 @@ impl Death<'_> {
             rounds: Vec::new(),
             calls: self.moment.calls.clone(),
             frames: Vec::new(),
+            accesses: self.accesses.into(),
         };
         Fate::Ended(Box::new(Outcome {
             ending: Ending::Broken(Box::new(breach)),
             threaded: activity.threaded,
-            slow_to_fail: status != Status::Crash,
+            slow_to_fail: status != Status::Crash && self.accesses.is_empty(),
             ..Outcome::default()
         }))
     }
@@ -199,6 +210,7 @@ impl Death<'_> {
         let activity = self.moment.activity;
         match (activity.phase, clause) {
             (_, ClientReturnsNull) => ("NULL", "in the call"),
+            (_, ThreadsRaceFree) => ("no data race", "in the call"),
             (_, NewThrows) => ("std::bad_alloc", "in the call"),
             _ if matches!(self.end, End::RanAway(_) | End::TookAll(_)) => {
                 ("a block or NULL, with no more memory taken than that needs", "in the call")

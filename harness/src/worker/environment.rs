@@ -4,7 +4,7 @@ use super::child::NO_EXEC;
 use super::protocol::{Environment, Opening};
 use super::watch::{End, Timeouts};
 use super::{Worker, machine};
-use crate::port::{self, Load, PortSpec, elf::Facts};
+use crate::port::{self, Load, PortSpec, Sanitizer, elf::Facts};
 use crate::sys::program::Program;
 use crate::sys::strays::Strays;
 use crate::sys::{heap, process};
@@ -18,8 +18,6 @@ use std::{env, io};
 pub const MARKER: &str = "SBCONFORM_WORKER";
 const RESTARTED_WITH: &str = "SBCONFORM_PORT";
 const STATIC_TLS: &str = "glibc.rtld.optional_static_tls";
-/// Failures are NULL, as the contracts have them, and the quarantine stays below what counts as a leak.
-const ASAN_OPTIONS: &str = "allocator_may_return_null=1:detect_leaks=0:quarantine_size_mb=4";
 
 /// The exit status of a trial that got as far as `main`.
 const STARTED: i32 = 86;
@@ -169,8 +167,13 @@ fn variables(spec: &PortSpec, environment: Environment) -> Result<Vec<Variable>,
         files.iter().rev().find_map(|(facts, _)| facts.profile_file.clone()),
     );
     let mut first = Vec::from_iter(sanitizer_runtime(spec, &files)?);
-    if !first.is_empty() {
-        variables.push(before_existing("ASAN_OPTIONS", ASAN_OPTIONS.into()));
+    for (variable, options) in
+        Sanitizer::ALL.map(Sanitizer::options).into_iter().filter(|_| !first.is_empty())
+    {
+        variables.push(before_existing(variable, options.into()));
+    }
+    if files.iter().any(|(facts, _)| facts.sanitizer == Some(Sanitizer::Thread)) {
+        process::fix_addresses();
     }
     if environment == Environment::Preloaded {
         for library in spec.library.iter().chain(&spec.preload) {
@@ -190,25 +193,26 @@ fn variables(spec: &PortSpec, environment: Environment) -> Result<Vec<Variable>,
     Ok(variables)
 }
 
-/// AddressSanitizer's runtime, if the port needs it. It must be the first library of a process.
+/// A sanitizer's runtime, if the port needs it. It must be the first library of a process.
 fn sanitizer_runtime(
     spec: &PortSpec,
     files: &[(Facts, PathBuf)],
 ) -> Result<Option<OsString>, String> {
-    let (mut runtime, mut needed) = (None, false);
-    for (facts, file) in files {
-        // GCC's is on the loader's path. Clang's is not, so it takes --preload.
-        let linked = facts.needed.iter().find(|name| name.starts_with("libasan."));
-        runtime = runtime.or(facts.is_asan.then(|| file.into())).or(linked.map(OsString::from));
-        needed |= facts.uses_asan;
-    }
-    if needed && runtime.is_none() {
-        return Err(format!(
-            "cannot load {}: it needs AddressSanitizer's runtime; add \
-             --preload \"$(clang -print-file-name=libclang_rt.asan-{}.so)\"",
+    let given = files.iter().find(|(facts, _)| facts.is_runtime).map(|(_, file)| file.into());
+    let Some((name, short)) =
+        files.iter().find_map(|(facts, _)| facts.sanitizer).map(Sanitizer::names)
+    else {
+        return Ok(given);
+    };
+    // GCC's is on the loader's path. Clang's is not, so it takes --preload.
+    let mut needed = files.iter().flat_map(|(facts, _)| &facts.needed);
+    let linked = needed.find(|it| it.starts_with(&format!("lib{short}."))).map(OsString::from);
+    given.or(linked).map(Some).ok_or_else(|| {
+        format!(
+            "cannot load {}: it needs {name}'s runtime; add \
+             --preload \"$(clang -print-file-name=libclang_rt.{short}-{}.so)\"",
             spec.name(),
             env::consts::ARCH
-        ));
-    }
-    Ok(runtime)
+        )
+    })
 }

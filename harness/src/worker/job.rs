@@ -13,7 +13,7 @@ use crate::skip::Obstacle;
 use crate::sys::coverage::{self, Novelty};
 use crate::sys::imports::Purpose;
 use crate::sys::{mailbox, threads};
-use sbconform_cases::Clause::{self, SystemFailure, ThreadsFork, ThreadsSafe};
+use sbconform_cases::Clause::{self, SystemFailure, ThreadsFork, ThreadsRaceFree, ThreadsSafe};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -47,6 +47,7 @@ impl Worker {
         // Whatever this process writes between two forks costs it page faults.
         let programs = job.programs()?;
         crate::program::prepare_lowering();
+        job.takes_turns().then(crate::sys::breakpoints::prepare);
         // Each child would else load it. A port that links one must be the first to, or its malloc is not the runtime's.
         if job.profile.has_operators() && !job.profile.linkage.has_cxx_runtime && !self.is_preloaded
         {
@@ -121,7 +122,7 @@ impl Worker {
         timeouts: Timeouts,
     ) -> Result<Batch, LoadError> {
         let journal = self.journal;
-        let ChildRun { messages: mut outcomes, end, moment, output, panic, port_panic, frames } =
+        let ChildRun { messages: mut outcomes, end, moment, output, panic, port_panic, stack } =
             self.in_child(since, timeouts, Some(job), |port, tell| {
                 run_rows(job, since, programs, port, journal, tell)
             })?;
@@ -138,6 +139,7 @@ impl Worker {
                 end,
                 output: &output,
                 port_panic: port_panic.as_deref(),
+                accesses: &stack.accesses,
                 had_history: next > since,
             };
             let outcome = match panic
@@ -157,8 +159,10 @@ impl Worker {
             }
         }
         if let Some((_, Outcome { ending: Ending::Broken(breach), .. })) = outcomes.last_mut() {
-            breach.frames = frames;
+            breach.frames = stack.frames;
         }
+        // ThreadSanitizer's own report has only addresses.
+        let output = if stack.accesses.is_empty() { output } else { String::new() };
         Ok(Batch {
             rows: since..next,
             outcomes,
@@ -175,12 +179,15 @@ impl Worker {
         batch: &mut Batch,
         timeouts: Timeouts,
     ) -> Result<(), LoadError> {
-        let Some((row, Outcome { ending: Ending::Broken(breach), threaded: true, .. })) =
+        let Some((row, Outcome { ending: Ending::Broken(breach), threaded, .. })) =
             batch.outcomes.last_mut()
         else {
             return Ok(());
         };
-        if breach.signature.clause == ThreadsFork {
+        // What a schedule has damaged may show only once its threads are gone.
+        if !(*threaded || job.takes_turns())
+            || matches!(breach.signature.clause, ThreadsFork | ThreadsRaceFree)
+        {
             return Ok(());
         }
         let (rows, options) = (batch.rows.start..*row + 1, Options { serial: true, ..job.options });
@@ -294,6 +301,7 @@ impl Report {
             }
             self.notes.extend(outcome.notes);
             self.sizes.extend(outcome.sizes);
+            self.stops.extend(outcome.stops.into_iter().map(|stop| (row, stop)));
             self.features.extend((!outcome.features.is_empty()).then_some((row, outcome.features)));
             if !outcome.observations.is_empty() {
                 self.observations.insert(row, outcome.observations);

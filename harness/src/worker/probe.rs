@@ -67,6 +67,7 @@ impl Worker {
         }
         let (end, output, case) = (child.end, child.output, trial.case(profile));
         let death = Death {
+            accesses: &child.stack.accesses,
             profile,
             focus: None,
             timeout: timeouts.per_call,
@@ -81,7 +82,7 @@ impl Worker {
         if let (Fate::Ended(outcome), true) = (death.fate(), is_new)
             && let Ending::Broken(mut breach) = outcome.ending
         {
-            breach.frames = child.frames;
+            breach.frames = child.stack.frames;
             breach.signature.op =
                 crate::program::calls(&case.steps).last().map_or(Op::Alloc, |it| it.op);
             breach.site = crate::program::sites(&case.steps).saturating_sub(1);

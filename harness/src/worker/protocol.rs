@@ -5,9 +5,10 @@ use crate::case::{Case, Rows};
 use crate::generate::{self, Aim, Style};
 use crate::oracle::{Breach, Choice, Observation, Options, Pulse};
 use crate::port::{LoadError, Origin, PortSpec, SymbolTable};
-use crate::program::{Call, Op, Step};
+use crate::program::{self, Call, Op, Step};
 use crate::skip::{Obstacle, Skip};
 use crate::sys::coverage::Feature;
+use crate::sys::preemption::Stop;
 use sbconform_cases::{Api, Clause};
 use sbconform_reports::{Library, Note, Target};
 use serde::{Deserialize, Serialize};
@@ -178,6 +179,11 @@ impl Job {
         matches!(&self.workload, Workload::Case(case) if case.is_sweep())
     }
 
+    /// Whether its programs have threads that take turns.
+    pub fn takes_turns(&self) -> bool {
+        matches!(&self.workload, Workload::Case(case) if program::takes_turns(&case.steps))
+    }
+
     /// The first row from this one on in which the last parameter of its case starts over.
     pub fn end_of_sweep(&self, row: u64) -> u64 {
         let Workload::Case(case) = &self.workload else { return row };
@@ -252,6 +258,8 @@ pub struct Report {
     pub features: Vec<(u64, Vec<Feature>)>,
     /// Sizes that were seen to matter to the port.
     pub sizes: Vec<u64>,
+    /// Where each row's search found that a thread can be stopped.
+    pub stops: Vec<(u64, Stop)>,
     /// How far its last process came, if that lived long.
     pub pulse: Pulse,
     /// The calls of each function.

@@ -17,7 +17,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// Whether a job's rows are short, need a new process each, and fail in the same way each time.
 pub fn suits(job: &Job) -> bool {
     let Workload::Case(case) = &job.workload else { return false };
-    let is_long = |head: &Head| head.starts_threads() || *head == Head::Cycle;
+    let is_long = |head: &Head| matches!(head, Head::Threads(..) | Head::Exiting(..) | Head::Cycle);
     let needs_threads = |call: &Call| call.churns() || call.op == Op::FailSystem;
     case.fresh
         && case.is_sweep()

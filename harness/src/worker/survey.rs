@@ -6,10 +6,12 @@ use super::protocol::Survey;
 use super::versions::{self, Version};
 use super::watch::Timeouts;
 use crate::api::{Function, Profile, Receiver, Rules, starboard};
+use crate::port::Sanitizer;
 use crate::port::elf::Facts;
 use crate::port::{self, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
+use crate::sys::preemption::Means;
 use crate::sys::{libraries, pages, usage};
 use sbconform_cases::Api;
 use sbconform_reports::{Library, Target};
@@ -115,6 +117,8 @@ impl Worker {
             profile.is_preloaded = self.is_preloaded;
             (profile.is_instrumented, profile.writes_coverage) =
                 (facts.is_instrumented(), facts.writes_coverage);
+            profile.has_tsan = facts.sanitizer == Some(Sanitizer::Thread);
+            profile.preemption = Means::best(facts.is_instrumented());
             let mut found = count_functions(&profile);
             self.survey_version(
                 &exports,

@@ -13,9 +13,9 @@ fn ids(arguments: &str) -> Vec<String> {
 fn filters_match_ids_and_clauses() {
     let (required, usual) = ("malloc/exports/required", "malloc/exports/usual");
     for (filters, expected) in [
-        ("exports", &[required, usual][..]),
+        ("exports", &[required, usual, "malloc/exports/complete"][..]),
         ("exports/u free.null", &[usual, "malloc/free/null", "malloc/fresh/free-first"]),
-        ("exports --skip usual", &[required]),
+        ("exports --skip usual --skip complete", &[required]),
         ("--exact malloc/exports/usual", &[usual]),
         ("--exact exports/usual exports.required", &[required, usual]),
         ("--exact exports/usual --skip usual", &[usual]),

@@ -45,7 +45,7 @@ fn every_worker_leaves_libcs_malloc_in_the_same_state() {
 fn what_the_port_lacks_is_not_taken_from_libc() {
     let place = Place::new();
     place.tiny("libport.so", &[]);
-    place.run("libport.so exports").exits(0).says("4 of 11").says("not export memalign, valloc");
+    place.run("libport.so exports").exits(0).says("4 of 14").says("not export memalign, valloc");
 }
 
 #[test]

@@ -48,8 +48,10 @@ fn no_earlier_report_outlives_an_exit_2() {
 #[test]
 fn a_shard_without_a_verdict_leaves_a_gap_in_the_merged_run() {
     let place = Place::new();
-    place.run("libc.so.6 exports --shard 1/2 --json 1.json").exits(0);
-    place.run("libc.so.6 exports --shard 2/2 --json 2.json --runner false").exits(2);
+    place.run("libc.so.6 exports --skip complete --shard 1/2 --json 1.json").exits(0);
+    place
+        .run("libc.so.6 exports --skip complete --shard 2/2 --json 2.json --runner false")
+        .exits(2);
     let merged = place.run("report 2.json 1.json --json all.json").exits(2);
     merged.says("shard 2 of 2 is missing").says("no worker answered").says("1 pass");
 }

@@ -52,10 +52,10 @@ fn an_interrupted_run_saves_what_it_has_and_gives_no_verdict() {
         let run = start(&place, "");
         send(signal, whom * run.id() as i32);
         let ran = Ran::of("an interrupted run", run.wait_with_output().unwrap());
-        ran.exits(2).says("interrupted, after 2 of 3 cases").says("known.yaml was not written");
+        ran.exits(2).says("interrupted, after 3 of 4 cases").says("known.yaml was not written");
         eventually("no process is left", || processes_in(&place) == 0);
         assert_eq!(place.listing(), ["called", "libport.so", "run.json"]);
-        assert_eq!(Run::from_json(place.read("run.json").as_bytes()).unwrap().results.len(), 2);
+        assert_eq!(Run::from_json(place.read("run.json").as_bytes()).unwrap().results.len(), 3);
     }
 }
 

@@ -22,10 +22,17 @@ fn shared(version: u32, features: &str) -> Place {
 #[test]
 fn the_default_build_skips_only_what_is_for_older_versions_or_small_heaps() {
     let run = shared(12, "").saved("libport.so --strict", 0);
-    assert!(run.apis.keys().copied().eq(Api::ALL.into_iter().filter(|api| *api != Api::Mman)));
+    assert!(
+        run.apis
+            .keys()
+            .copied()
+            .eq(Api::ALL.into_iter().filter(|api| ![Api::Mman, Api::Rust].contains(api)))
+    );
     for result in run.results.iter().filter(|result| result.status != Status::Pass) {
         assert!(
-            ["Starboard", "--heap-size"].iter().any(|it| result.message.contains(it)),
+            ["Starboard", "--heap-size", "-fsanitize=thread"]
+                .iter()
+                .any(|it| result.message.contains(it)),
             "{}: {}",
             result.case,
             result.message

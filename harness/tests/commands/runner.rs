@@ -119,5 +119,5 @@ fn a_dropped_connection_gives_a_partial_report_and_no_verdict() {
     // It passes on the requests to open, to survey, to try a plain allocation and to run one case.
     let ran = through("for _ in 1 2 3 4; do read -r line; echo \"$line\"; done | { cat; until [ $(cat answered 2>&- | wc -l) = 2 ]; do sleep 0.01; done; } |
         sbconform worker | while read -r line; do echo \"$line\"; [[ $line != '{\"Ran'* ]] || echo >>answered; done");
-    ran.exits(2).says("dropped, after 1 of 3 cases").says("1 pass").says("NO VERDICT");
+    ran.exits(2).says("dropped, after 1 of 4 cases").says("1 pass").says("NO VERDICT");
 }

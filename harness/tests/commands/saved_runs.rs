@@ -70,7 +70,7 @@ fn two_runs_of_one_port_show_what_changed() {
 #[test]
 fn shards_merge_and_a_missing_one_is_noticed() {
     let place = two_ports();
-    let command = "libbad.so free/null exports";
+    let command = "libbad.so free/null exports --skip complete";
     for (shard, code) in [(1, 0), (2, 0), (3, 1)] {
         place.run(&format!("{command} --shard {shard}/3 --json {shard}.json")).exits(code);
     }

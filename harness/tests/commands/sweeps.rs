@@ -72,7 +72,7 @@ fn a_campaign_walks_on_to_the_bounds_of_thorough() {
 fn a_crowd_of_threads_has_room_to_start_while_memory_is_gone() {
     let place = Place::new();
     let steps = "[{ exhaust alloc(40000): [{ threads t < 60: ['p[t] = alloc(24)'] }] }]";
-    let case = "- case: crowd\n  clause: block.disjoint\n  for: { again: [1..20] }\n  fresh: true";
+    let case = "- case: crowd\n  clause: block.disjoint\n  needs: [main]\n  for: { again: [1..20] }\n  fresh: true";
     place.write("crowd.yaml", format!("{case}\n  steps: {steps}"));
     let run = place.saved("replay --reference --api malloc crowd.yaml", 0);
     assert_eq!(run.results[0].rows.passed, 20);

@@ -32,13 +32,13 @@ fn on_a_terminal(line: &str) -> String {
 #[test]
 fn a_terminal_gets_progress_and_colour() {
     let shown = on_a_terminal("sbconform libc.so.6 exports");
-    assert!(shown.contains("/2 cases") && shown.contains(GREEN), "{shown:?}");
+    assert!(shown.contains("/3 cases") && shown.contains(GREEN), "{shown:?}");
 }
 
 #[test]
 fn no_color_takes_the_colour_and_leaves_the_progress() {
     let shown = on_a_terminal("NO_COLOR=1 sbconform libc.so.6 exports");
-    assert!(shown.contains("/2 cases") && !shown.contains(GREEN), "{shown:?}");
+    assert!(shown.contains("/3 cases") && !shown.contains(GREEN), "{shown:?}");
 }
 
 #[test]

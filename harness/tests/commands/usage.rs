@@ -13,7 +13,7 @@ fn a_mistake_is_named() {
         ("--reference libc.so.6", "not both"),
         ("--reference --libheap-dialect psp", "cannot be used with"),
         ("libc.so.6 --list --json run.json", "cannot be used with"),
-        ("libc.so.6 --api jemalloc", "use starboard, malloc, libheap, mem or mman"),
+        ("libc.so.6 --api jemalloc", "use starboard, malloc, libheap, mem, mman or rust"),
         ("libc.so.6 --timeout 0", "a time above zero"),
         ("libc.so.6 --timeout 1e99", "a time above zero"),
         ("libc.so.6 --max-memory 128", "a size from 32MiB"),

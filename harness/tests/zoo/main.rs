@@ -8,8 +8,11 @@ use common::{run, scratch};
 use libtest_mimic::{Arguments, Failed, Trial};
 use sbconform_cases::{Clause, Level};
 use sbconform_reports::{Run, Status, render_failures};
-use std::iter;
+
 use std::process::ExitCode;
+
+/// Whether threads can be stopped in a plain build here.
+const HAS_BREAKPOINTS: bool = cfg!(any(target_arch = "x86_64", target_arch = "x86"));
 
 fn main() -> ExitCode {
     let Zoo { faulty, legal, .. } = Zoo::read();
@@ -59,13 +62,12 @@ fn is_caught(port: &Port) -> Result<(), Failed> {
         run(command.arg("--strict").args(filter))
     };
     // The clause's own cases go first: they mostly catch the fault, in a tenth of a full run's time.
-    let own = || match &port.cases[..] {
+    let own = match &port.cases[..] {
+        _ if port.racy && clause == Clause::ThreadsSafe && HAS_BREAKPOINTS => check(&["schedules"]),
         [] => check(&["--exact", clause.id()]),
         cases => check(&cases.iter().map(String::as_str).collect::<Vec<_>>()),
     };
-    // On a busy machine a race may not show. The stability benchmark measures how often it does.
-    let mut tries = iter::repeat_with(own).take(if port.racy { 20 } else { 1 });
-    let (code, run) = tries.find(|(_, run)| port.is_caught_by(run)).unwrap_or_else(|| check(&[]));
+    let (code, run) = if port.racy || port.is_caught_by(&own.1) { own } else { check(&[]) };
 
     if code == 1 && port.is_caught_by(&run) { Ok(()) } else { Err(describe(code, &run)) }
 }

@@ -31,6 +31,18 @@ static Header *header_of(void *block) { return (Header *)block - 1; }
 static size_t capacity(void *block) { return header_of(block)->slot_size - header_of(block)->lead; }
 static bool is_large(size_t slot_size) { return slot_size > LARGEST_SMALL; }
 
+// Signals wait while the lock is held, so that their handlers may allocate.
+static __thread sigset_t signals_before;
+static void block_signals(void) {
+    sigset_t all;
+    if (IS(blocks_signals) && sigfillset(&all) == 0) pthread_sigmask(SIG_BLOCK, &all, &signals_before);
+}
+static void restore_signals(void) {
+    if (IS(blocks_signals)) pthread_sigmask(SIG_SETMASK, &signals_before, NULL);
+}
+#define lock(mutex) (block_signals(), lock(mutex))
+#define unlock(mutex) (unlock(mutex), restore_signals())
+
 static Slot *pop(Slot **list) {
     Slot *slot = *list;
     if (slot) *list = slot->next;
@@ -73,7 +85,7 @@ static Slot *carve(Bin *bin, size_t size) {
 
 static bool bin_has_lock(size_t size) { return !(IS(medium_bins_unlocked) && size > KiB); }
 
-static bool out_of_memory;
+static _Atomic bool out_of_memory;
 
 static Slot *take_small(size_t size) {
     if (IS(exhaustion_is_permanent) && out_of_memory) return NULL;
@@ -83,6 +95,8 @@ static Slot *take_small(size_t size) {
     if (!slot) slot = carve(bin, size);
     if (IS(exhaustion_keeps_lock) && !slot) return NULL;
     if (bin_has_lock(size)) unlock(&mutex);
+    static volatile size_t slots_taken;
+    if (IS(counts_without_lock)) slots_taken++;
     if (!slot) out_of_memory = true;
     return slot;
 }
@@ -92,7 +106,7 @@ static void give_small(Slot *slot) {
     size_t size = slot->size;
     if (IS(largest_class_leaks) && size == LARGEST_SMALL) return;
     if (IS(tiny_holes_are_lost) && out_of_memory && size <= 256) return;
-    static time_t last_purge;
+    static _Atomic time_t last_purge;
     time_t now = IS(timed_purge_wipes_neighbours) ? time(NULL) : 0;
     bool is_due = now > (last_purge = last_purge ?: now) + 9;
     if (is_due || (IS(periodic_purge_wipes_neighbours) && ++frees % 20000 == 0))
@@ -311,7 +325,7 @@ static bool is_too_large(size_t size, size_t padding) {
     return padding > PTRDIFF_MAX / 2 || size > PTRDIFF_MAX - padding - PAGE;
 }
 
-static bool is_set_up;
+static _Atomic bool is_set_up;
 
 static void before_fork(void) { lock(&mutex); }
 static void after_fork(void) { unlock(&mutex); }

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -66,7 +67,9 @@ static inline char *map_pages_apart(size_t length, int rights, size_t page) {
 }
 
 static inline void lock(pthread_mutex_t *mutex) {
-    if (!IS(no_locks)) pthread_mutex_lock(mutex);
+    while (IS(spin_lock) && pthread_mutex_trylock(mutex)) continue;
+    while (IS(yielding_lock) && pthread_mutex_trylock(mutex)) sched_yield();
+    if (!IS(no_locks) && !IS(spin_lock) && !IS(yielding_lock)) pthread_mutex_lock(mutex);
 }
 
 static inline void unlock(pthread_mutex_t *mutex) {

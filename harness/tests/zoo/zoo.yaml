@@ -8,7 +8,7 @@
 # args    the flags that sbconform needs for this port
 # cases   filters for the cases that its variant bears on. The tests run just those, and the benchmarks all.
 # bits    the fault exists only where pointers have this width
-# racy    the fault shows only under contention, so its test tries several times
+# racy    the fault shows only under contention, and a schedule must find it unless it needs a fork
 # hangs   a call never returns
 # warns   the should clauses that a legal port breaks
 
@@ -302,6 +302,7 @@ faulty:
   - { source: malloc, variant: tiny_holes_are_lost, clause: free.holes, batch: field, kind: exhaustion, cases: [holes-when-exhausted] }
   - { source: malloc, variant: mapping_above_the_last_aborts, clause: alloc.succeeds, batch: field, cases: [upward-growth] }
   - { source: malloc, variant: refusal_keeps_its_mapping, clause: free.reuse, batch: field, kind: leak, cases: [cycle-of-the-largest-blocks] }
+  - { source: malloc, variant: counts_without_lock, clause: threads.race-free, batch: field, kind: race, cflags: &tsan [-fsanitize=thread, "-Wl,-Bsymbolic"] }
   - { source: malloc, variant: thread_table_holds_128, clause: threads.safe, batch: field, cases: [threads/crowd] }
   - { source: starboard, variant: reported_failure_frees, clause: realloc.failure-intact, batch: field, kind: realloc, cases: [tracker/] }
   - { source: mem, variant: only_outgrown_frames_stay, clause: alloc.succeeds, batch: field, kind: realloc, cases: [realloc/plain] }
@@ -424,6 +425,10 @@ legal:
   - { source: malloc, variant: slow_calls, cases: *slow, args: [--skip, exhaust] }
   - { source: malloc, variant: noisy, cases: [fresh/, threads/, system/, errno] }
   - { source: malloc, variant: own_thread }
+  - { source: malloc, variant: spin_lock, cases: [schedules] }
+  - { source: malloc, variant: yielding_lock, cases: [schedules] }
+  - { source: malloc, variant: blocks_signals, cases: [schedules] }
+  - { source: malloc, variant: none, cflags: *tsan, cases: [threads.race-free] }
   - { source: malloc, variant: none, args: [--load, preload], cflags: [-O1], cases: [exports, trim, pvalloc] }
   - { source: operators, variant: none, args: [--api, malloc] }
   - { source: operators, variant: new_throws_derived_type, cases: [new/], args: [--api, malloc] }

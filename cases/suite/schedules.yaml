@@ -1,0 +1,97 @@
+# Each `preempt(0, 0)` finds the places that the calls after it reach in the port. A schedule then stops
+# thread 0 at one of them while thread 1 does its work, and sometimes stops that one too.
+
+- fragment: take
+  takes: [first, count, size]
+  steps:
+    - repeat i < count: ['p[first + i] = alloc(size) -> any']
+
+- fragment: give
+  takes: [first, count]
+  steps:
+    - repeat i < count: ['free(p[first + i])']
+
+- fragment: interfere
+  about: What thread 1 does while thread 0 is stopped. Each kind starts with another call, since one that waits for a lock ends its turn.
+  takes: [count, size]
+  steps:
+    - preempt(0, 0)
+    - if meanwhile == gives: ['use give(4000, count)', 'use take(3000, count / 2, size)']
+    - if meanwhile == takes: ['use take(3000, count, size)']
+    - smaller = alloc(size / 2) -> any
+    - larger = alloc(2 * size) -> any
+    - if meanwhile == little: ['use take(3000, 1, size)', 'use give(4000, 1)']
+
+- case: threads/schedules
+  clause: threads.safe
+  about: Stops a thread as it grows a new heap, frees its own blocks or another's, reuses them, ends, or adopts what a third has left.
+  needs: [own-heap, roomy]
+  schedules: 210
+  combine: true
+  choose:
+    first: [grows, frees_own, frees_others, reuses, ends, adopts]
+    meanwhile: [little, takes, gives]
+  for: { regime: [48, 1500, 40000, 300000], other: ['0..2 * min(BREADTH, 1)'] }
+  fresh: true
+  ends_only: true
+  steps:
+    - let size = min(regime + other * random(3 * BREADTH + other, 2 * regime), ROOM / 64)
+    - let count = max(min(220 + 400 * other, min((1 + 2 * other) * 1MiB, ROOM / 16) / size), 4)
+    # Thread 0 may free the blocks from 0 on, and thread 1 those from 4000 on.
+    - let theirs = 2 + (meanwhile == gives) * (count - 2)
+    - let own = first != frees_others && first != ends
+    - turns t < 2 + (first == adopts):
+        - if t == 0:
+            - if first != grows && first != adopts:
+                - if first != frees_others: ['use take(0, count, size)']
+                - if own == 0: ['use take(4000, theirs, size)']
+                - use give(0, 2 + (first == reuses || first == ends) * (count - 4))
+            - if first != grows: [pass_turn()]
+            - preempt(0, 0)
+            - if first == frees_own || first == frees_others: ['use give(0, count)']
+            - if first == grows || first == reuses || first == adopts: ['use take(6000, count, size)']
+            - if first != ends: ['use take(8000, 8, size)', 'use give(count - 2, 2)']
+        - if t == 1:
+            - if first == frees_others: ['use take(0, count, size)']
+            - if first == frees_own || first == reuses: ['use take(4000, theirs, size)', 'use give(4000, 1)']
+            - if first != grows: [pass_turn()]
+            - use interfere(count, size)
+        - if t == 2: ['use take(4000, theirs, size)', 'use take(0, count, size)', 'use give(0, count - 2)']
+    - use take(10000, count, size)
+
+- case: threads/schedules-by-entry-point
+  clause: threads.safe
+  about: Stops a thread in each allocating function and in a reallocation, while another makes the same calls.
+  needs: [own-heap, roomy]
+  schedules: 60
+  combine: true
+  for: { regime: [200, 200000], alignment: [256] }
+  fresh: true
+  ends_only: true
+  steps:
+    - let size = min(regime, ROOM / 64)
+    - repeat i < 4: ['p[i] = any(size) -> any']
+    - use give(0, 2)
+    - turns t < 2:
+        - preempt(0, 0)
+        - q[t] = any(size) -> any
+        - free(p[2 + t])
+        - p[t] = alloc(size) -> any
+        - realloc(p[t], 3 * size) -> any
+        - realloc(p[t], size / 3) -> any
+    - use take(4, 8, size)
+
+- case: threads/schedules-of-pages
+  clause: threads.safe
+  about: Stops a thread as it maps, protects and unmaps, while another does the same.
+  apis: [starboard, mman]
+  since: 10
+  schedules: 40
+  fresh: true
+  steps:
+    - turns t < 2:
+        - preempt(0, 0)
+        - repeat i < 3: ['m[4 * t + i] = map(PAGE * (1 + i), ReadWrite)']
+        - protect(m[4 * t], 0, PAGE, Read)
+        - unmap(m[4 * t + 1])
+        - m[4 * t + 3] = map(PAGE, ReadWrite)
