@@ -9,6 +9,7 @@
       levels: { must: [starboard, malloc, libheap, mem, mman] }
       text: The library exports the functions that every port of the API has.
       texts:
+        malloc: The library exports malloc and free. So it does calloc and realloc, unless --heap-size declares it to be a pool.
         starboard: The library exports the functions that every port has. Any kSbMemoryPageSize is a multiple of the system's page, and any kSbMallocAlignment a power of two.
       sources:
         - { apis: [mem], source: "mem_allocator(9); the constructor sbconform_mem_allocator is sbconform's own" }
@@ -128,6 +129,11 @@
       text: The port survives a munmap, madvise or mprotect that fails as its manual allows, and an mmap, mremap or brk that fails although it only gives memory up.
       sources:
         - { apis: [starboard, malloc, libheap, rust], source: "custom: Linux's manual pages allow these failures, for locked pages and at vm.max_map_count" }
+    - id: heap.valid
+      levels: { must: [starboard, malloc, libheap, mem] }
+      text: The port's own check of its heap, which --validate names, holds between calls.
+      sources:
+        - { apis: [starboard, malloc, libheap, mem], source: "the port's own check" }
     - id: free.returns-to-system
       levels: { note: [malloc] }
       text: Whether a large block goes back to the system when it is freed.

@@ -241,3 +241,12 @@
         - free(p)
         - free(pin)
         - free(q)
+
+- case: heap/valid
+  clause: heap.valid
+  about: Has the port check its own heap after each call of a mixed history, as it does in every other case.
+  for: { most: [64, 1000] }
+  steps:
+    - repeat i < 200:
+        - free(p[random(2 * i, 12)])
+        - p[random(2 * i, 12)] = alloc(1 + random(2 * i + 1, min(most, ROOM / 64))) -> any

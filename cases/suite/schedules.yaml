@@ -16,29 +16,27 @@
   takes: [count, size]
   steps:
     - preempt(0, 0)
-    - if meanwhile == gives: ['use give(4000, count)', 'use take(3000, count / 2, size)']
-    - if meanwhile == takes: ['use take(3000, count, size)']
+    - if work == 0: ['use take(3000, count, size)']
+    - if work == 1: ['use give(4000, count)', 'use take(3000, count / 2, size)']
     - smaller = alloc(size / 2) -> any
     - larger = alloc(2 * size) -> any
-    - if meanwhile == little: ['use take(3000, 1, size)', 'use give(4000, 1)']
+    - if work == 2: ['use take(3000, 1, size)', 'use give(4000, 1)']
 
 - case: threads/schedules
   clause: threads.safe
   about: Stops a thread as it grows a new heap, frees its own blocks or another's, reuses them, ends, or adopts what a third has left.
   needs: [own-heap, roomy]
   schedules: 210
-  combine: true
-  choose:
-    first: [grows, frees_own, frees_others, reuses, ends, adopts]
-    meanwhile: [little, takes, gives]
-  for: { regime: [48, 1500, 40000, 300000], other: ['0..2 * min(BREADTH, 1)'] }
+  choose: { first: [grows, frees_own, frees_others, reuses, ends, adopts] }
+  # Thread 1's work is to take many blocks, to give many back, or to make a few calls in other sizes first.
+  for: { regime: [48, 1500, 40000, 300000], other: ['0..2 * min(BREADTH, 1)'], work: [0..2] }
   fresh: true
   ends_only: true
   steps:
     - let size = min(regime + other * random(3 * BREADTH + other, 2 * regime), ROOM / 64)
     - let count = max(min(220 + 400 * other, min((1 + 2 * other) * 1MiB, ROOM / 16) / size), 4)
     # Thread 0 may free the blocks from 0 on, and thread 1 those from 4000 on.
-    - let theirs = 2 + (meanwhile == gives) * (count - 2)
+    - let theirs = 2 + (work == 1) * (count - 2)
     - let own = first != frees_others && first != ends
     - turns t < 2 + (first == adopts):
         - if t == 0:
@@ -48,9 +46,9 @@
                 - use give(0, 2 + (first == reuses || first == ends) * (count - 4))
             - if first != grows: [pass_turn()]
             - preempt(0, 0)
-            - if first == frees_own || first == frees_others: ['use give(0, count)']
+            - if first == frees_own || first == frees_others: ['use give(0, count - 2)']
             - if first == grows || first == reuses || first == adopts: ['use take(6000, count, size)']
-            - if first != ends: ['use take(8000, 8, size)', 'use give(count - 2, 2)']
+            - if first != ends: ['preempt(0, 0)', 'use give(count - 2, 2)', 'use take(8000, 8, size)']
         - if t == 1:
             - if first == frees_others: ['use take(0, count, size)']
             - if first == frees_own || first == reuses: ['use take(4000, theirs, size)', 'use give(4000, 1)']

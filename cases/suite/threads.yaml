@@ -27,7 +27,7 @@
   clause: threads.race-free
   about: Has threads make their first calls, grow the heap in sizes of their own and in shared ones, and free each other's blocks.
   needs: [own-heap, roomy]
-  for: { size: [16, 300, 5000, 200000] }
+  for: { size: [16, 300, 5000, 200000], shared: [0, 1] }
   fresh: true
   ends_only: true
   steps:
@@ -36,7 +36,7 @@
         - threads t < 3:
             - repeat i < count:
                 - free(p[1000 * (1 - round) + 300 * ((t + 1) % 3) + i])
-                - p[1000 * round + 300 * t + i] = alloc(size + (i % 2) * t * size / 2) -> any
+                - p[1000 * round + 300 * t + i] = alloc(size + (1 - shared * i % 2) * t * size) -> any
 
 - case: threads/free-after-exit
   clause: threads.safe

@@ -20,7 +20,7 @@ const AT_ONCE: u32 = 4;
 fn main() {
     let chosen: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let wants = |part: &str| chosen.is_empty() || chosen.iter().any(|word| word == part);
-    let Zoo { faulty, legal } = Zoo::read();
+    let Zoo { faulty, legal, .. } = Zoo::read();
     let folder = scratch();
     let check = |port: &Port| port.check(&port.build(folder.path()));
 

@@ -121,6 +121,8 @@ pub struct Profile {
     pub fixed_heap_size: u64,
     /// All that the port can hand out, overhead included, where that is declared.
     pub heap_size: Option<u64>,
+    /// The symbol of the port's own check of its heap, where that is declared.
+    pub validator: Option<String>,
     /// The clauses that are never judged.
     pub waived: Vec<Clause>,
     /// A MemAllocator's limits.
@@ -153,6 +155,7 @@ impl Profile {
             is_instrumented: false,
             preemption: None,
             has_tsan: false,
+            validator: None,
             writes_coverage: false,
             linkage: Linkage::default(),
             grants_exec: false,
@@ -413,7 +416,21 @@ impl Profile {
         }
         let unmap = self.has(SbMap).then_some(SbUnmap);
         let protect = (self.has(SbMap) && self.version >= Some(10)).then_some(SbProtect);
-        self.rules().required.iter().copied().chain(unmap).chain(protect).collect()
+        let always =
+            self.rules().required.iter().copied().filter(|it| !self.optional().contains(it));
+        always.chain(unmap).chain(protect).collect()
+    }
+
+    /// The functions that are otherwise required, and that a pool of a declared size may do without.
+    pub fn optional(&self) -> &'static [Function] {
+        let is_pool =
+            self.api == Api::Malloc && self.heap_size.is_some() && self.posix_version().is_none();
+        if is_pool { &[Function::Calloc, Function::Realloc] } else { &[] }
+    }
+
+    /// Whether it does without the function behind `op`. Such a call is left out of a program.
+    pub fn does_without(&self, family: &Family, op: Op) -> bool {
+        self.optional().iter().any(|it| family.function(op) == Some(*it) && !self.has(*it))
     }
 
     /// The functions that a library replaces along with malloc, or a program would mix two allocators.

@@ -82,9 +82,9 @@ pub struct Case {
     pub file: Option<std::path::PathBuf>,
 }
 
-/// A row of a case, and where its threads are stopped.
+/// A row of a case, and where its threads are stopped. With None they search for such places.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Schedule(pub u64, pub Vec<Stop>);
+pub struct Schedule(pub u64, pub Option<Vec<Stop>>);
 
 /// How far a finding has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -7,6 +7,7 @@ use crate::program::{
 };
 use crate::skip::{Obstacle, Skip};
 use crate::sys::preemption::Stop;
+use sbconform_cases::Clause;
 use std::sync::Arc;
 
 /// The most combinations of parameter values in one case.
@@ -115,6 +116,14 @@ impl<'a> Rows<'a> {
         row.next_multiple_of(last.map_or(1, |(_, values)| values.len() as u64))
     }
 
+    /// How many rows in a row differ only in the parameter that sorts last.
+    pub fn variants(&self) -> u64 {
+        self.parameters
+            .last()
+            .filter(|_| !self.case.combine)
+            .map_or(1, |(_, values)| values.len() as u64)
+    }
+
     /// The value of each parameter in a row. One that has none on this port is 0.
     pub fn numbers(&self, row: u64) -> Vec<i128> {
         let number = |(_, value): (Name, &Expr)| {
@@ -164,7 +173,7 @@ impl<'a> Rows<'a> {
     }
 
     fn stops(&self, row: u64) -> Option<&[Stop]> {
-        self.case.plan.get(row as usize).map(|Schedule(_, stops)| &stops[..])
+        self.case.plan.get(row as usize)?.1.as_deref()
     }
 
     /// Steps without the `if`s that no counter bears on.
@@ -293,6 +302,11 @@ fn stopped_at(steps: Vec<Step>, stops: &[Stop], site: &mut u32) -> Vec<Step> {
 }
 
 fn check_version(case: &Case, profile: &Profile) -> Result<(), Skip> {
+    if case.clause == Clause::HeapValid && profile.validator.is_none() {
+        return Err(Skip::NotApplicable(
+            "it needs the port's own check of its heap; name that with --validate".into(),
+        ));
+    }
     match (profile.page_version(), case.since, case.until) {
         (_, None, None) => Ok(()),
         (None, ..) => Err(Obstacle::UnknownVersion.into()),

@@ -61,7 +61,7 @@ pub fn sentences(session: &Session, cases: &[Case], reports: &[CaseReport]) -> V
 fn schedules(profile: &Profile, reports: &[CaseReport]) -> Option<String> {
     let own =
         || reports.iter().filter(|it| it.job.profile.api == profile.api && it.case.schedules > 0);
-    let plans = own().flat_map(|it| &it.case.plan).flat_map(|Schedule(_, stops)| stops);
+    let plans = own().flat_map(|it| &it.case.plan).flat_map(|Schedule(_, stops)| stops).flatten();
     let places = BTreeSet::from_iter(plans.map(|stop| stop.offset)).len();
     match own().map(|it| it.report.passed).sum::<u64>() {
         _ if own().any(|it| it.report.failed > 0) || profile.waives(Clause::ThreadsSafe) => None,

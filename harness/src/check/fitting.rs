@@ -52,15 +52,7 @@ impl Fitting {
             list.extend(numbers.into_iter().map(|it| Values::One(Expr::Number(it))));
         }
         if case.schedules > 0 && !profile.waives(case.clause) {
-            let Report { stops, unfinished, .. } = search(session, profile, &fitted)?;
-            fitted.plan = schedules::plan(&stops, case.schedules, profile.breadth);
-            // A row that broke off in the search has yet to be judged.
-            fitted.plan.extend(
-                unfinished
-                    .into_iter()
-                    .filter(|_| !stops.is_empty())
-                    .map(|row| Schedule(row, Vec::new())),
-            );
+            fitted.plan = plan(session, profile, &fitted)?;
         }
         Ok((fitted, obstacle))
     }
@@ -73,6 +65,22 @@ impl Fitting {
         let report = session.run(&hasty(session.job(profile, Workload::Boundaries, 0..1)))?;
         Ok(known.entry(profile.api).or_insert(report).clone())
     }
+}
+
+/// The schedules of a case. Its rows' variants differ only in what other threads do, and so share a search.
+fn plan(session: &Session, profile: &Profile, case: &Case) -> Result<Vec<Schedule>> {
+    let (variants, mut searched) =
+        (Rows::new(case, profile).map_or(1, |it| it.variants()), case.clone());
+    searched.plan = (0..Rows::new(case, profile).map_or(0, |it| it.count()))
+        .step_by(variants as usize)
+        .map(|row| Schedule(row, None))
+        .collect();
+    let Report { stops, unfinished, .. } = search(session, profile, &searched)?;
+    let stops = Vec::from_iter(stops.into_iter().map(|(nth, stop)| (nth * variants, stop)));
+    let mut plan = schedules::plan(&stops, variants, case.schedules, profile.breadth);
+    // A row that broke off in the search has yet to be judged.
+    plan.extend(unfinished.into_iter().map(|nth| Schedule(nth * variants, Some(Vec::new()))));
+    Ok(if stops.is_empty() { searched.plan } else { plan })
 }
 
 /// What the rows of a case find out about the port, before it is fitted.

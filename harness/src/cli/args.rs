@@ -13,8 +13,16 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 const EXIT_CODES: &str = "Exit status: 0 the port conforms, 1 it breaks a clause, 2 nothing could be judged, 3 only the baseline is stale.";
-const NOT_FOR_THE_REFERENCE: [&str; 7] =
-    ["prefix", "symbol", "preload", "init", "load", "libheap_dialect", "auto_extend_flag"];
+const NOT_FOR_THE_REFERENCE: [&str; 8] = [
+    "prefix",
+    "symbol",
+    "preload",
+    "init",
+    "validate",
+    "load",
+    "libheap_dialect",
+    "auto_extend_flag",
+];
 
 /// The allocator that is linked into this program, as its author has declared it.
 pub struct LinkedPort {
@@ -157,7 +165,7 @@ pub struct List {
 /// What every command that runs a port takes.
 #[derive(Args)]
 pub struct Common {
-    /// The port: a path, or a soname such as libc.so.6
+    /// The port: a library's path, a soname such as libc.so.6, or a program that is linked with libsbworker.a
     #[arg(value_name = "LIB", value_hint = ValueHint::FilePath)]
     pub library: Option<OsString>,
     /// Take the built-in reference in place of LIB
@@ -187,6 +195,9 @@ pub struct Common {
     /// Call this `void f(void)` once before anything else; the whole name, without --prefix
     #[arg(long, value_name = "SYMBOL", help_heading = "Port")]
     init: Option<String>,
+    /// Call this `int f(void)` after each call; it gives 0 while the port's heap is sound
+    #[arg(long, value_name = "SYMBOL", help_heading = "Port")]
+    validate: Option<String>,
     /// All that the port can hand out, overhead included, from 4KiB; cases scale to it
     #[arg(long, value_name = "SIZE", value_parser = heap_size, help_heading = "Port")]
     heap_size: Option<u64>,
@@ -292,6 +303,7 @@ impl Common {
             max_memory: self.max_memory.unwrap_or(PortSpec::MAX_MEMORY),
             load: self.load,
             init: self.init.clone(),
+            validate: self.validate.clone(),
             heap_size: self.heap_size.or(declared.heap_size),
             alignment: self.alignment,
             waivers: declared.waivers.into_iter().chain(self.waive.iter().cloned()).collect(),

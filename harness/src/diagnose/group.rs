@@ -301,6 +301,7 @@ mod tests {
             site: 0,
             rounds: Vec::new(),
             accesses: Vec::new(),
+            bad_address: None,
             calls: Vec::new(),
             frames: crashed_at.map(frame).into_iter().collect(),
         };

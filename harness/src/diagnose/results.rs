@@ -2,10 +2,11 @@
 
 use super::group::{Group, group};
 use super::incident::{Evidence, Incident};
-use super::{race, symbols, trace};
+use super::{race, symbols, symptom, trace};
 use crate::api::Profile;
 use crate::case::{Case, Rows};
 use crate::oracle::{Breach, Check};
+use crate::port;
 use crate::reproducer::{self, Confirmation};
 use crate::skip::{Obstacle, Skip};
 use crate::supervisor::Session;
@@ -91,6 +92,9 @@ pub fn record(
         let may_run = shrink_time.is_some() && confirming.elapsed() < CONFIRMING_TIME;
         let hint = match shown.check {
             Check::Exported(function) => session.survey.hints.get(&function).cloned(),
+            _ if profile.word == 8 && symptom::has_cut_pointer(shown, leader.hint.is_some()) => Some(
+                "The address looks cut to 32 bits. If the port is written for 32 bits, build it for i686 or ARM.".into(),
+            ),
             _ => leader.hint.or(group.hint).map(String::from),
         };
         let doubt = match &source {
@@ -138,13 +142,16 @@ fn doubt_about(
     breach: &Breach,
 ) -> Option<String> {
     // A hang shows only once the time is up, and a coverage build would count the program's calls.
-    let is_worth_it = breach.signature.status != Status::Timeout && !profile.writes_coverage;
+    let is_worth_it = breach.signature.status != Status::Timeout
+        && !profile.writes_coverage
+        && !session.survey.is_linked;
     let library = session
         .spec
         .library
         .as_ref()
         .filter(|_| session.settings.runner.is_none() && is_worth_it)?;
-    match reproducer::confirm(source, library, session.spec.max_memory) {
+    let library = port::file_of(library).map_or(library.clone(), Into::into);
+    match reproducer::confirm(source, &library, session.spec.max_memory) {
         Confirmation::Shown | Confirmation::Unknown => None,
         Confirmation::Passed => {
             Some("Its C program was run once, and did not show the fault.".into())
@@ -167,6 +174,7 @@ pub fn subject<'a>(
         init,
         linked: session.spec.linked.as_ref(),
         preloads,
+        is_linked_in: session.survey.is_linked,
         has_hidden_names: !session.survey.hidden.offsets.is_empty(),
         symbols: session.settings.symbols.as_deref(),
         ..reproducer::Subject::new(profile, case)

@@ -40,7 +40,7 @@ impl Symptom {
             }
             Rights { .. } | PageIntact(..) | NotExecutable(..) => Symptom::Damage,
             Refused | IsNot(_) | Overfull(_) => Symptom::Damage,
-            DoesNotPanicAt(_) => Symptom::Damage,
+            DoesNotPanicAt(_) | Valid => Symptom::Damage,
             NeverNull | ThrowsBadAlloc | DoesNotThrow | Handled => {
                 Symptom::Other(breach.signature.clause)
             }
@@ -70,6 +70,23 @@ impl Symptom {
         );
         self == other || follows
     }
+}
+
+/// Whether a port on 64 bits gave or crashed at an address that looks cut to 32. In a port that has never served
+/// a block any such address does, and else one whose low bits are near a block's.
+pub fn has_cut_pointer(breach: &Breach, never_serves: bool) -> bool {
+    const NULL_WITH_OFFSET: u32 = 1 << 16;
+    const NEAR: u32 = 16 << 20;
+    let is_short = |address: u64| matches!(address >> 32, 0 | 0xFFFF_FFFF);
+    let unusable =
+        if let Check::IsNot(pointer) = breach.check { Some(pointer) } else { breach.bad_address };
+    let Some(low) = unusable.filter(|it| is_short(*it)).map(|it| it as u32) else {
+        return false;
+    };
+    let mut blocks = breach.calls.iter().filter_map(|call| Some(call.returned?.value));
+    low.min(!low) > NULL_WITH_OFFSET
+        && (never_serves
+            || blocks.any(|block| !is_short(block) && (block as u32).abs_diff(low) < NEAR))
 }
 
 /// Whether two crashes, hangs or stray writes were at one place in the port.

@@ -142,7 +142,21 @@ impl<'a> Calls<'a> {
             || if exposed { injection::expose(Position::current().thread, call) } else { call() };
         let returned = self.during(phase, clause, || self.journal.record(function, args, make));
         self.watched.get().map_or(Ok(()), |watched| self.check_watched(watched))?;
-        Ok(returned)
+        self.validate().map(|()| returned)
+    }
+
+    /// Has the port check its own heap, if it can, and no other thread may be in a call.
+    #[inline]
+    pub fn validate(&self) -> Judged {
+        if !self.port.can_validate() || self.threaded() || !self.verdict.judges(HeapValid) {
+            return Ok(());
+        }
+        let said = self.during(Phase::Validation, HeapValid, || self.port.validate());
+        self.verdict.require(HeapValid, said == 0, || {
+            let name = self.profile.validator.as_deref().unwrap_or_default();
+            Check::Valid
+                .failed(format!("{name}() gives 0"), format!("it gave {said} after the last call"))
+        })
     }
 
     /// Runs a call that asks for so many bytes. The worker ends it if it goes on mapping far more.

@@ -15,6 +15,8 @@ pub enum Check {
     Aborts,
     /// The port does not panic at this place.
     DoesNotPanicAt(String),
+    /// The port's own check of its heap gives 0 after the step.
+    Valid,
     /// The call gives a pointer, or throws.
     NeverNull,
     /// The call throws nothing but `std::bad_alloc`.

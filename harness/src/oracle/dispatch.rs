@@ -180,6 +180,9 @@ impl<'a> Dispatcher<'a> {
         if is_foreign || matches!(step.subject, Operand::Outside | Operand::Freed) {
             return not_applicable(UNDEFINED);
         }
+        if shared.profile.does_without(place.family, step.call.op) {
+            return Ok(None);
+        }
         let request = Request::on(&shared.calls, step.call.op, place, step.args, old.as_ref())?;
         if !request.has_valid_layout(shared.profile) {
             // The steps after a reallocation to 0 bytes count on the block being gone.
@@ -395,6 +398,7 @@ impl<'a> Dispatcher<'a> {
             Standalone::RequiredExports => {
                 exports::check(verdict, profile, Clause::ExportsRequired, &profile.required())?;
                 exports::check_constants(verdict, profile);
+                exports::note_optional(verdict, profile);
             }
             Standalone::UsualExports => {
                 exports::check(verdict, profile, Clause::ExportsUsual, &profile.usual())?

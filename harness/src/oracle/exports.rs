@@ -39,6 +39,16 @@ pub fn check_complete(verdict: &Verdict, profile: &Profile) -> Judged {
     not_applicable("it is judged only with --load preload")
 }
 
+/// Notes the functions that a pool does without.
+pub fn note_optional(verdict: &Verdict, profile: &Profile) {
+    let missing = missing(profile, profile.optional());
+    if !missing.is_empty() {
+        verdict.note(Clause::ExportsRequired, || {
+            format!("it does without {}, so those calls are left out", names(&missing))
+        });
+    }
+}
+
 pub fn check_constants(verdict: &Verdict, profile: &Profile) {
     for WrongConstant { name, value, rule } in &profile.wrong_constants {
         verdict.verify(Clause::ExportsRequired, false, || {

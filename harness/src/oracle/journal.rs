@@ -109,6 +109,8 @@ pub enum Phase {
     Touch,
     /// Running code in a mapping.
     Code,
+    /// The port's own check of its heap.
+    Validation,
     /// Anything else.
     Between,
 }
@@ -335,7 +337,7 @@ impl Journal {
         let word = self.get(Cursor::Activity);
         let [phase, clause, op, ..] = word.to_le_bytes().map(usize::from);
         Activity {
-            phase: *[Loading, Call, ModestCall, CallThatMayAbort, Touch, Code]
+            phase: *[Loading, Call, ModestCall, CallThatMayAbort, Touch, Code, Validation]
                 .get(phase)
                 .unwrap_or(&Between),
             clause: Clause::from_index(clause).unwrap_or(Clause::BlockStable),

@@ -32,6 +32,8 @@ pub struct Breach {
     pub calls: Vec<Record>,
     /// Where the port was, innermost first.
     pub frames: Vec<Frame>,
+    /// The address at which it crashed, where that is known.
+    pub bad_address: Option<u64>,
     /// The two sides of a data race, the later one first.
     pub accesses: Vec<Access>,
 }

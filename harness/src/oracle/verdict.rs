@@ -286,6 +286,7 @@ impl<'a> Verdict<'a> {
             calls: self.journal.records(),
             frames: Vec::new(),
             accesses: Vec::new(),
+            bad_address: None,
         }
     }
 

@@ -3,7 +3,7 @@
 use super::Port;
 use super::cxx::{self, Thrown};
 use crate::api::{Function, Type, UNTOUCHED_ERRNO};
-use crate::sys::tsan;
+use crate::sys::{frames, tsan};
 use serde::{Deserialize, Serialize};
 use std::mem::transmute;
 
@@ -36,6 +36,17 @@ impl Port {
         self.addresses[function as usize] != 0
     }
 
+    /// Whether it has a check of its own heap.
+    pub fn can_validate(&self) -> bool {
+        self.validator.is_some()
+    }
+
+    /// What that check says. 0 means that all is well.
+    pub fn validate(&self) -> i32 {
+        let call = || self.validator.map_or(0, |validator| validator());
+        if frames::linked_file().is_some() { frames::in_linked_port(call) } else { call() }
+    }
+
     /// The address of a function, or 0.
     pub fn address(&self, function: Function) -> usize {
         self.addresses[function as usize]
@@ -49,6 +60,8 @@ impl Port {
     pub fn call(&self, function: Function, args: &[u64]) -> Returned {
         if tsan::is_watching() {
             self.call_under_tsan(function, args)
+        } else if frames::linked_file().is_some() {
+            frames::in_linked_port(|| self.make_call(function, args))
         } else {
             self.make_call(function, args)
         }

@@ -1,7 +1,9 @@
 //! Looks at a library's file before it is loaded, because the loader's own messages mislead.
 
-use super::Sanitizer;
+use super::{HOW_TO_LINK, Sanitizer};
 use crate::api::{Family, Function, Op, Rules, starboard};
+use crate::sys::c_library::LIBC;
+use object::{ObjectSymbolTable, RelocationTarget};
 
 use object::read::elf::{Dyn, ElfFile, FileHeader, ProgramHeader};
 use object::{
@@ -29,6 +31,10 @@ pub struct Facts {
     pub search_path: String,
     /// Whether it is an executable, and no library.
     pub is_program: bool,
+    /// The version of the worker that is linked into it, if one is.
+    pub worker: Option<String>,
+    /// Whether the loader binds its calls of its own memory functions.
+    pub calls_itself: bool,
     /// The sanitizer that it was compiled with.
     pub sanitizer: Option<Sanitizer>,
     /// Whether it is a sanitizer's runtime.
@@ -71,7 +77,7 @@ const ALLOCATING: [&str; 12] = [
 impl Facts {
     /// Whether it is the C library.
     pub fn is_libc(&self) -> bool {
-        self.exports.contains("gnu_get_libc_version")
+        self.exports.contains(LIBC.markers[0])
     }
 
     /// Whether it was built with `-fsanitize-coverage`.
@@ -86,11 +92,21 @@ impl Facts {
 
     /// Why the library works only as the process's own malloc, if it shows that.
     pub fn why_preload(&self) -> Option<String> {
-        if self.is_libc() || self.sanitizer.is_some() || !self.exports.contains("free") {
+        if self.is_libc()
+            || self.is_program
+            || self.sanitizer.is_some()
+            || !self.exports.contains("free")
+        {
             return None;
         }
         if self.wraps_threads() {
             return Some("it wraps pthread_create".into());
+        }
+        if self.calls_itself && LIBC.deep_binding.is_none() {
+            return Some(format!(
+                "{} would send its calls of its own functions to libc's",
+                LIBC.name
+            ));
         }
         let function = ALLOCATING.iter().find(|name| self.imports.contains(**name))?;
         Some(format!("it may free what libc's {function} gives"))
@@ -168,21 +184,20 @@ pub(super) fn read_elf(path: &Path) -> Result<Vec<u8>, String> {
     }
     let bytes = fs::read(path).map_err(|error| format!("{error}; check its permissions"))?;
     if !bytes.starts_with(&elf::ELFMAG) {
-        return Err(not_elf(&bytes).into());
+        return Err(not_elf(&bytes));
     }
     Ok(bytes)
 }
 
-fn not_elf(bytes: &[u8]) -> &'static str {
+fn not_elf(bytes: &[u8]) -> String {
     if bytes.is_empty() {
-        "the file is empty; build it again"
+        "the file is empty; build it again".into()
     } else if bytes.starts_with(b"!<arch>") || bytes.starts_with(b"!<thin>") {
-        "it is a static archive; link it into a shared library with \
-         `cc -shared -o libport.so -Wl,--whole-archive libport.a -Wl,--no-whole-archive`"
+        format!("it is a static archive; {HOW_TO_LINK}")
     } else if !bytes.contains(&0) {
-        "it is a text file; give a shared library, such as `cc -shared -fPIC` builds"
+        "it is a text file; give a shared library, such as `cc -shared -fPIC` builds".into()
     } else {
-        "it is not an ELF file; give a shared library for Linux"
+        "it is not an ELF file; give a shared library for Linux".into()
     }
 }
 
@@ -242,12 +257,26 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         Function::of(Function::SbFree.api()).any(|function| name.contains(function.name()))
     };
 
+    let worker = file.section_by_name(".sbworker").and_then(|it| it.data().ok());
+    // The worker has these very bytes.
+    let names_gcov_file = worker.is_none()
+        && (file.section_by_name(".rodata").and_then(|it| it.data().ok()))
+            .is_some_and(|it| it.windows(6).any(|it| it == b".gcda\0"));
+    let is_own_call = |(_, relocation): (u64, object::Relocation)| {
+        let RelocationTarget::Symbol(index) = relocation.target() else { return false };
+        let symbol =
+            file.dynamic_symbol_table().and_then(|table| table.symbol_by_index(index).ok());
+        symbol.is_some_and(|it| {
+            it.is_definition() && Function::of_c().any(|own| it.name() == Ok(own.name()))
+        })
+    };
     Ok(Facts {
         writes_coverage: file.section_by_name("__llvm_prf_cnts").is_some()
-            || file
-                .section_by_name(".rodata")
-                .and_then(|it| it.data().ok())
-                .is_some_and(|it| it.windows(6).any(|it| it == b".gcda\0")),
+            || names_gcov_file
+            || defined().any(|it| it.name() == Ok("__gcov_init")),
+        worker: worker.map(|version| String::from_utf8_lossy(version).into()),
+        calls_itself: LIBC.deep_binding.is_none()
+            && file.dynamic_relocations().into_iter().flatten().any(is_own_call),
 
         prefix: prefix(&exports).or_else(|| prefix(&hidden)),
         functions: file
@@ -289,7 +318,7 @@ fn prefix(exports: &BTreeSet<String>) -> Option<String> {
     prefixes.min_by_key(|prefix| prefix.len()).map(String::from)
 }
 
-/// Beside glibc, a library for another C library would fail for reasons that are not its own.
+/// Beside ours, a library for another C library would fail for reasons that are not its own.
 fn check_c_library(
     needed: &[String],
     exports: &BTreeSet<String>,
@@ -306,12 +335,21 @@ fn check_c_library(
         || exports.contains("__dls3")
     {
         "musl"
+    } else if needs_exactly(&["libc.so.6"]) || exports.contains("gnu_get_libc_version") {
+        "glibc"
     } else {
-        return Ok(());
+        LIBC.name
     };
-    Err(format!(
-        "it is for {other}, and sbconform runs only on glibc; build its sources for glibc, and check that"
-    ))
+    let ours = LIBC.name;
+    match other {
+        _ if other == ours => Ok(()),
+        "musl" | "glibc" => Err(format!(
+            "it is for {other}, and this sbconform for {ours}; use one that was built for {other}, by itself or as --runner"
+        )),
+        _ => Err(format!(
+            "it is for {other}, which sbconform does not run on; build its sources for {ours}, and check that"
+        )),
+    }
 }
 
 fn check_architecture(architecture: Architecture, flags: u32) -> Result<(), String> {

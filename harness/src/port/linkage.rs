@@ -1,6 +1,7 @@
 //! What a loaded port, and the libraries that came with it, leave to other libraries.
 
 use super::Port;
+use crate::sys::c_library::LIBC;
 use crate::sys::clocks;
 use crate::sys::imports::{Import, Linkage, Purpose};
 use crate::sys::program::Program;
@@ -24,11 +25,12 @@ impl Linkage {
         linkage
     }
 
-    /// The same for a port that is part of this program. Only its mappings are its own: its clocks are ours too.
+    /// The same for a port that is part of this program. Its imports are ours too, so it has only those
+    /// whose stand-ins leave our own calls as they are.
     pub fn of_this_program(port: &Port) -> Linkage {
         let mut linkage = Linkage::default();
         let _ = Program::current().map(|it| linkage.add(port, it.file.as_ref(), "".as_ref()));
-        linkage.redirectable.retain(|import| import.purpose == Purpose::Mapping);
+        linkage.redirectable.retain(|import| import.purpose != Purpose::SetUp);
         Linkage { redirectable: linkage.redirectable, ..Linkage::default() }
     }
 
@@ -36,7 +38,7 @@ impl Linkage {
     fn add(&mut self, port: &Port, file: &Path, path: &Path) -> Option<()> {
         let bytes = ReadCache::new(File::open(file).ok()?);
         let file = object::File::parse(&bytes).ok()?;
-        let is_libc = |name: &str| ["gnu_get_libc_version", "_rtld_global"].contains(&name);
+        let is_libc = |name: &str| LIBC.markers.contains(&name);
         if file.dynamic_symbols().any(|it| !it.is_undefined() && it.name().is_ok_and(is_libc)) {
             return None;
         }
@@ -58,7 +60,8 @@ impl Linkage {
         // A port may read the time through any library. A C program can take over only its own calls.
         let is_wanted = |import: &Import| {
             matches!(import.purpose, Purpose::Clock | Purpose::Deadline)
-                || port.file.as_deref().is_none_or(|own| own == path)
+                || path.as_os_str().is_empty()
+                || port.file.as_deref() == Some(path)
         };
         self.redirectable.extend(file.dynamic_relocations()?.filter_map(import).filter(is_wanted));
         Some(())

@@ -4,14 +4,15 @@ use super::cxx::{self, Runtime};
 use super::rust::Heap;
 use super::{PortSpec, Sanitizer, SymbolTable, file_of, sanitizer_is_loaded};
 use crate::api::{Function, Profile, Rules, starboard, takes_wide_offset};
-use crate::sys::libraries;
+use crate::sys::c_library::LIBC;
+use crate::sys::{frames, libraries};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
 
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::ffi::{OsStr, c_char, c_void};
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, transmute};
 use std::path::PathBuf;
 use std::ptr;
 use std::sync::OnceLock;
@@ -81,6 +82,8 @@ pub struct Port {
     /// What its constants say.
     pub constants: Constants,
     pub(super) has_wide_offset: bool,
+    /// Its own check of its heap.
+    pub(super) validator: Option<extern "C" fn() -> i32>,
     /// The C++ runtime that its operators work with, if it has operators and there is one.
     pub cxx: Option<Runtime>,
     /// Whether that is one that it links.
@@ -130,10 +133,13 @@ impl Port {
             let wants_rust = spec.apis.iter().any(|api| Rules::of(*api).has_layouts);
             return Ok(if wants_rust { port.with_heap(Heap::REFERENCE) } else { port });
         };
+        if let Some(file) = frames::linked_file() {
+            return Self::in_this_program(spec, only, hidden, file);
+        }
         let preloads = spec.preload.iter().map(|preload| open(preload, RTLD_GLOBAL));
         let mut handles = preloads.collect::<Result<Vec<_>, _>>()?;
-        // Without DEEPBIND the port's calls to its own malloc reach libc's. Sanitizers refuse it.
-        let scope = if sanitizer_is_loaded() { RTLD_LOCAL } else { libc::RTLD_DEEPBIND };
+        // Without deep binding the port's calls to its own malloc reach libc's. Sanitizers refuse it.
+        let scope = LIBC.deep_binding.filter(|_| !sanitizer_is_loaded()).unwrap_or(RTLD_LOCAL);
         let bound = binds_now.then(|| open(name, scope | libc::RTLD_NOW).ok()).flatten();
         let library = bound.map_or_else(|| open(name, scope), Ok)?;
         let (file, base) = file_behind(&library).unzip();
@@ -160,24 +166,58 @@ impl Port {
                 spec.symbols.iter().any(|(standard, given)| given == name && standard != name);
             hidden(name).or_else(|| if is_given { find(&library, name) } else { own(name) })
         };
-        if let Some(init) = &spec.init {
-            let address = hidden(init).or_else(|| self::find(&library, init)).ok_or_else(|| {
-                format!(
-                    "{} does not export {init}; --init takes the whole name, as `nm -D` shows it",
-                    spec.name()
-                )
-            })?;
-            // SAFETY: the porter declares it to be a `void f(void)`.
-            unsafe {
-                let code = ptr::with_exposed_provenance::<()>(address);
-                std::mem::transmute::<*const (), extern "C" fn()>(code)();
-            }
-        }
-        let libc = open("libc.so.6".as_ref(), libc::RTLD_NOLOAD).ok();
-        let port = Self::resolve(spec, only, &find, &|name| self::find(libc.as_ref()?, name));
+        let port = Self::set_up(spec, only, &find, &|name| {
+            hidden(name).or_else(|| self::find(&library, name))
+        })?;
         let port = port.with_cxx(Some(&library));
         handles.push(library);
         Ok(Port { file, base: base.unwrap_or(0), handles, ..port })
+    }
+
+    /// A port that is linked into this program, which has all its names in `table`.
+    fn in_this_program(
+        spec: &PortSpec,
+        only: Option<&Profile>,
+        table: &SymbolTable,
+        file: &str,
+    ) -> Result<Port, LoadError> {
+        let base = libraries::loaded().first().map_or(0, |program| program.base);
+        let find = |name: &str| Some(base.wrapping_add(*table.offsets.get(name)? as usize));
+        let port = Self::set_up(spec, only, &find, &find)?
+            .with_cxx(Some(&ManuallyDrop::new(Library::this())));
+        Ok(Port { file: Some(file.into()), base, ..port })
+    }
+
+    /// Calls the init function, and finds the others. `find_given` is for those that options name.
+    fn set_up(
+        spec: &PortSpec,
+        only: Option<&Profile>,
+        find: Finder,
+        find_given: Finder,
+    ) -> Result<Port, String> {
+        let given = |name: &Option<String>, option: &str| {
+            let missing = |name| {
+                format!(
+                    "{} does not export {name}; {option} takes the whole name, as `nm -D` shows it",
+                    spec.name()
+                )
+            };
+            let address =
+                name.as_ref().map(|name| find_given(name).ok_or_else(|| missing(name))).transpose();
+            address.map(|address| address.map(ptr::with_exposed_provenance::<()>))
+        };
+        let (init, validator) =
+            (given(&spec.init, "--init")?, given(&spec.validate, "--validate")?);
+        // SAFETY: the porter declares these to be a `void f(void)` and an `int f(void)`.
+        let validator = unsafe {
+            init.into_iter().for_each(|code| transmute::<*const (), extern "C" fn()>(code)());
+            validator.map(|code| transmute::<*const (), extern "C" fn() -> i32>(code))
+        };
+        let libc = open(LIBC.soname.as_ref(), libc::RTLD_NOLOAD).ok();
+        Ok(Port {
+            validator,
+            ..Self::resolve(spec, only, find, &|name| self::find(libc.as_ref()?, name))
+        })
     }
 
     /// The same port with the functions of a Rust allocator too.
@@ -201,15 +241,17 @@ impl Port {
     /// Whose each of its functions is.
     pub fn origins(&self) -> BTreeMap<Function, Origin> {
         let origin = |function: Function, symbol: &str| {
-            let (address, Some(library)) = (self.addresses[function as usize], self.handles.last())
-            else {
-                return Origin::Exported;
-            };
-            match owner(address).filter(|file| Some(file) != self.file.as_ref()) {
+            let (address, library) = (self.addresses[function as usize], self.handles.last());
+            // Without a handle the port is part of this program.
+            let home =
+                library.map_or_else(|| owner(owner as fn(_) -> _ as usize), |_| self.file.clone());
+            match owner(address).filter(|file| Some(file) != home.as_ref()) {
                 Some(file) => {
                     Origin::Library(file.file_name().unwrap_or_default().to_string_lossy().into())
                 }
-                None if find(library, symbol) == Some(address) => Origin::Exported,
+                None if library.is_none_or(|it| find(it, symbol) == Some(address)) => {
+                    Origin::Exported
+                }
                 None => Origin::Hidden,
             }
         };
@@ -287,6 +329,7 @@ impl Port {
             exports,
             constants,
             has_wide_offset,
+            validator: None,
             cxx: None,
             links_cxx: false,
             file: None,
@@ -308,7 +351,7 @@ pub fn load_cxx_runtime() -> Option<Runtime> {
 /// The functions that tell libc and the sanitizers' runtimes, whose malloc is no port's.
 fn system_markers() -> impl Iterator<Item = &'static str> {
     let of_sanitizers = Sanitizer::ALL.into_iter().flat_map(|it| it.marker().to_str());
-    of_sanitizers.chain(["gnu_get_libc_version"])
+    of_sanitizers.chain([LIBC.markers[0]])
 }
 
 /// Whether a library that this process has loaded has a malloc of its own, and is neither libc nor a sanitizer.
@@ -365,18 +408,23 @@ fn owner(address: usize) -> Option<PathBuf> {
 
 /// A library's file, and the address that it was loaded at.
 fn file_behind(library: &ManuallyDrop<Library>) -> Option<(PathBuf, usize)> {
-    /// The start of glibc's `struct link_map`.
+    /// The start of a `struct link_map`.
     #[repr(C)]
     struct LinkMap {
         base: usize,
         name: *const c_char,
+    }
+    // The crate `libc` has these only for glibc.
+    const RTLD_DI_LINKMAP: i32 = 2;
+    unsafe extern "C" {
+        fn dlinfo(handle: *mut c_void, request: i32, answer: *mut c_void) -> i32;
     }
     let mut map: *const LinkMap = ptr::null();
     // SAFETY: the copy of the handle is never closed, and the request stores one pointer to a
     // link map, whose name is a C string.
     unsafe {
         let handle = ptr::read(&raw const **library).into_raw();
-        (libc::dlinfo(handle, libc::RTLD_DI_LINKMAP, (&raw mut map).cast()) == 0)
+        (dlinfo(handle, RTLD_DI_LINKMAP, (&raw mut map).cast()) == 0)
             .then(|| (libraries::loader_path((*map).name), (*map).base))
     }
 }

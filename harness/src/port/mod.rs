@@ -12,6 +12,7 @@ mod spec;
 mod symbol_table;
 
 pub use call::Returned;
+pub use program::HOW_TO_LINK;
 
 pub use load::{Constants, LoadError, Origin, Port, load_cxx_runtime, replaces_malloc};
 pub use sanitizer::{Sanitizer, sanitizer_is_loaded};
@@ -24,7 +25,7 @@ use std::path::{Path, PathBuf};
 /// What the file of a library for `spec` says, or why it can be no port here.
 pub fn inspect(file: &Path, spec: &PortSpec) -> Result<elf::Facts, String> {
     let facts = elf::inspect(file)?;
-    match facts.is_program {
+    match facts.is_program && facts.worker.is_none() {
         true => {
             Err(format!("cannot load {}: {}", file.display(), program::refusal(file, &facts, spec)))
         }

@@ -1,19 +1,24 @@
-//! Tells someone who gave a program which library to check in its place.
+//! Tells someone who gave a program what to check in its place.
 
 use super::PortSpec;
 use super::elf::{self, Facts};
 use crate::api::starboard;
+use crate::sys::c_library::LIBC;
 use crate::sys::libraries;
 use std::collections::{HashSet, VecDeque};
 use std::env;
 use std::path::{Path, PathBuf};
 
+/// The way to check a port that is no shared library.
+pub const HOW_TO_LINK: &str = "link its objects or archives with sbconform's worker, and check that program:\n  \
+    cc -o port-check -Wl,--whole-archive libport.a -Wl,--no-whole-archive libsbworker.a -lm\n  \
+    sbconform ./port-check";
+
 /// Why a program cannot be checked, and what can.
 pub fn refusal(program: &Path, facts: &Facts, spec: &PortSpec) -> String {
     let holds = |name: &str| facts.exports.contains(name) || facts.hidden.contains(name);
-    let recipe = "build those sources as a shared library, as docs/starboard.md shows";
-    if holds("malloc") {
-        return format!("it is a program, and its malloc is linked into it; {recipe}");
+    if holds("malloc") || facts.prefix.is_some() {
+        return format!("it is a program, and its allocator is linked into it; {HOW_TO_LINK}");
     }
     let is_cobalts = holds(starboard::MMAP_WRAPPER) || starboard::CONSTANTS.into_iter().any(holds);
     let version = spec.starboard_version.or(is_cobalts.then_some(starboard::FIRST_POSIX + 1));
@@ -21,7 +26,7 @@ pub fn refusal(program: &Path, facts: &Facts, spec: &PortSpec) -> String {
         version.map_or(String::new(), |version| format!(" --starboard-version {version}"));
     let own = match holds(starboard::MMAP_WRAPPER) {
         true => format!(
-            "That leaves out its own {}; to check that too, {recipe}",
+            "That leaves out its own {}; to check that too, {HOW_TO_LINK}",
             starboard::MMAP_WRAPPER
         ),
         false => String::new(),
@@ -41,14 +46,13 @@ pub fn refusal(program: &Path, facts: &Facts, spec: &PortSpec) -> String {
 /// The first library that defines malloc, in the order in which the loader looks, or else the
 /// name of one that is missing.
 fn home_of_malloc(program: &Path, facts: &Facts) -> Result<String, String> {
-    const LIBC: &str = "libc.so.6";
     let needs = |file: &Path, facts: &Facts| {
         let folders = folders(file, facts);
         Vec::from_iter(facts.needed.iter().map(|name| (name.clone(), folders.clone())))
     };
     let (mut queue, mut seen) = (VecDeque::from(needs(program, facts)), HashSet::new());
     while let Some((name, folders)) = queue.pop_front() {
-        if name == LIBC {
+        if LIBC.has_file(&name) {
             break;
         } else if !seen.insert(name.clone()) {
             continue;
@@ -61,7 +65,7 @@ fn home_of_malloc(program: &Path, facts: &Facts) -> Result<String, String> {
         }
         queue.extend(needs(&file, &facts));
     }
-    Ok(LIBC.into())
+    Ok(LIBC.soname.into())
 }
 
 /// Where the loader looks for the libraries that `file` needs.

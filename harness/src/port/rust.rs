@@ -1,7 +1,7 @@
 //! A `GlobalAlloc` that is linked into this program, as four functions that are called like any port's.
 
 use crate::api::Function;
-use crate::sys::frames::in_linked_port;
+use crate::sys::frames::{self, in_linked_port};
 use std::alloc::{GlobalAlloc, Layout};
 use std::sync::OnceLock;
 
@@ -26,6 +26,7 @@ impl Heap {
     /// Makes it the allocator of every spec that names a linked one.
     pub fn link(self) {
         LINKED.get_or_init(|| self);
+        frames::share_file(std::env::current_exe().unwrap_or_default().to_string_lossy().into());
     }
 
     pub(super) fn linked() -> Option<Heap> {
@@ -48,7 +49,7 @@ impl Heap {
 fn call<T>(size: usize, align: usize, method: impl FnOnce(&dyn GlobalAlloc, Layout) -> T) -> T {
     let layout = Layout::from_size_align(size, align).expect("the oracle passes valid layouts");
     let heap = LOADED.get().expect("the functions are known only once it is loaded");
-    in_linked_port(|| method(heap.allocator, layout))
+    method(heap.allocator, layout)
 }
 
 unsafe extern "C" fn alloc(size: usize, align: usize) -> *mut u8 {

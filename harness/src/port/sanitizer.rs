@@ -33,6 +33,11 @@ impl Sanitizer {
         }
     }
 
+    /// GCC's runtime, if that serves Clang's builds too. Clang 14's own ThreadSanitizer crashes in LD_PRELOAD.
+    pub fn common_runtime(self) -> Option<&'static str> {
+        (self == Sanitizer::Thread).then_some("libtsan.so.2")
+    }
+
     /// The variable with its options, and ours. With both, a failure is NULL as the contracts have it.
     pub fn options(self) -> (&'static str, &'static str) {
         match self {

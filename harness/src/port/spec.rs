@@ -57,6 +57,8 @@ pub struct PortSpec {
     pub load: Option<Load>,
     /// The whole name of a `void f(void)` that is called once before anything else.
     pub init: Option<String>,
+    /// The whole name of an `int f(void)` that gives 0 while the port's heap is sound.
+    pub validate: Option<String>,
     /// All that the port can hand out, overhead included, from 4 KiB.
     pub heap_size: Option<u64>,
     /// The platform's full alignment, where that is not `max_align_t`'s.
@@ -84,6 +86,7 @@ impl PortSpec {
             max_memory: Self::MAX_MEMORY,
             load: None,
             init: None,
+            validate: None,
             heap_size: None,
             alignment: None,
             waivers: BTreeMap::new(),
@@ -109,7 +112,7 @@ impl PortSpec {
     }
 
     /// Refuses declarations that make no sense, as the command line does.
-    pub(crate) fn validate(&self) -> Result<(), String> {
+    pub(crate) fn check(&self) -> Result<(), String> {
         self.heap_size.map(check_heap_size).transpose().map_err(|it| format!("heap_size: {it}"))?;
         self.alignment.map(check_alignment).transpose().map_err(|it| format!("alignment: {it}"))?;
         self.waivers.keys().try_for_each(|name| clauses_of_waiver(name).map(drop))
@@ -118,6 +121,7 @@ impl PortSpec {
     /// Puts the declarations into a profile.
     pub(crate) fn declare(&self, profile: &mut Profile) {
         profile.heap_size = self.heap_size;
+        profile.validator.clone_from(&self.validate);
         profile.waived =
             self.waivers.keys().flat_map(|name| clauses_of_waiver(name)).flatten().collect();
         if let (Some(alignment), None) = (self.alignment, profile.rules().alignment) {

@@ -3,6 +3,7 @@
 use super::PortSpec;
 use super::elf;
 use crate::api::{Function, starboard};
+use crate::sys::frames;
 use object::read::elf::{ElfFile, FileHeader, Sym};
 use object::{Endianness, FileKind, Object, ObjectSymbol};
 use serde::{Deserialize, Serialize};
@@ -26,7 +27,14 @@ impl SymbolTable {
     pub fn read(file: &Path, spec: &PortSpec) -> Result<SymbolTable, String> {
         let standard = Function::of_c().flat_map(|function| function.spellings());
         let standard = standard.chain(starboard::CONSTANTS.map(String::from));
-        let wanted = standard.map(|name| spec.symbol_for(&name)).chain(spec.init.clone()).collect();
+        let given = spec.init.iter().chain(&spec.validate).cloned();
+        let mut wanted: BTreeSet<_> =
+            standard.map(|name| spec.symbol_for(&name)).chain(given).collect();
+        // A library's hidden operators are mostly those of a C++ library that it has linked in.
+        let operators = Function::ALL
+            .iter()
+            .filter(|it| it.operator().is_some() && frames::linked_file().is_some());
+        wanted.extend(operators.flat_map(|it| it.spellings()));
         let bytes = elf::read_elf(file)?;
         let table = match FileKind::parse(&*bytes) {
             Ok(FileKind::Elf32) => parse::<object::elf::FileHeader32<Endianness>>(&bytes, &wanted),

@@ -121,6 +121,9 @@ impl Writer<'_> {
     }
 
     pub fn allocate(&self, call: &Call) -> Written {
+        if self.profile.does_without(self.family(call), call.op) {
+            return Ok(Lines::new());
+        }
         let (old, bytes) = (self.block(call)?, call.size().unwrap_or(0.into()));
         // No block comes of a product that overflows.
         let size = self.value(&bytes).unwrap_or("0".into());

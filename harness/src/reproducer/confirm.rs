@@ -1,7 +1,9 @@
 //! Builds a reproducer and runs it on the port, before a report shows it.
 
 use super::Reproducer;
+use crate::sys::c_library::LIBC;
 use crate::sys::strays;
+use std::env;
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::process::{Command, Stdio};
@@ -31,7 +33,11 @@ pub fn confirm(reproducer: &Reproducer, library: &OsStr, max_memory: u64) -> Con
         let folder = tempfile::tempdir().ok()?;
         let [code, program, said] = ["repro.c", "repro", "said"].map(|it| folder.path().join(it));
         fs::write(code, &reproducer.source).ok()?;
-        let mut compiler = Command::new("cc");
+        let is_installed = |name: &&str| {
+            env::split_paths(&env::var_os("PATH").unwrap_or_default())
+                .any(|it| it.join(name).exists())
+        };
+        let mut compiler = Command::new(LIBC.compilers.iter().copied().find(is_installed)?);
         compiler.arg("-DRACE_SECONDS=1").args(&reproducer.arguments);
         compiler.current_dir(&folder);
         exit_code(compiler.stderr(Stdio::null()), u64::MAX).filter(|code| *code == 0)?;

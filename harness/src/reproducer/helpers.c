@@ -38,6 +38,9 @@ static __thread Number result;  // the number that the last call gave
 static __thread void *stored;  // what posix_memalign left
 
 #include <dlfcn.h>
+#ifndef RTLD_DEEPBIND
+#define RTLD_DEEPBIND 0  // musl has none
+#endif
 static char *path;  // of the library
 static void *port;  // its handle, or NULL if it is only preloaded
 
@@ -54,7 +57,7 @@ static void *hidden(void *library, const char *name) {
     struct link_map *loaded;
     void *own = library ? library : dlopen(getenv("LD_PRELOAD"), RTLD_LAZY | RTLD_NOLOAD);
     if (!own || dlinfo(own, RTLD_DI_LINKMAP, &loaded)) return dlsym(library, name);
-    const char *files[] = {loaded->l_name, SYMBOLS};
+    const char *files[] = {*loaded->l_name ? loaded->l_name : "/proc/self/exe", SYMBOLS};
     for (int n = 0; n < 2 && files[n]; n++) {
         int file = open(files[n], O_RDONLY);
         char *bytes = mmap(NULL, lseek(file, 0, SEEK_END), PROT_READ, MAP_PRIVATE, file, 0);
@@ -81,8 +84,8 @@ static void *exported(const char *name) {
     void *function = $LOOKUP(port, name);
     Dl_info home;
     if (!dladdr(function, &home)) return NULL;
-    int checks_libc = !path || !*path || strstr(path, "libc.so");
-    return checks_libc || !strstr(home.dli_fname, "/libc.so") ? function : NULL;
+    int checks_libc = $MAY_BE_LIBC || (path && strstr(path, "libc.so"));
+    return checks_libc || !(strstr(home.dli_fname, "/libc.so") || strstr(home.dli_fname, "/ld-musl-")) ? function : NULL;
 }
 
 static void *find(const char *name) {
@@ -97,6 +100,12 @@ static void *find_either(const char *name, const char *standard_name) {
 static void call_if_present(const char *name) {
     void (*function)(void) = $LOOKUP(port, name);
     if (function) function();
+}
+
+// What the port's own check says of its heap.
+static int validation(const char *name) {
+    int (*function)(void) = $LOOKUP(port, name);
+    return function ? function() : 0;
 }
 
 static Number constant(const char *name, Number otherwise) {
@@ -559,6 +568,9 @@ static void make_room_for_threads(void) {
 // A timer pauses each thread at arbitrary instructions, so that threads meet even on one core.
 static __thread timer_t pause_timer;
 static __thread int pauses;
+#ifndef sigev_notify_thread_id
+#define sigev_notify_thread_id _sigev_un._tid
+#endif
 static void arm_pause(void) {
     struct itimerspec once = {.it_value.tv_nsec = $STRIDE};
     if (pauses++ < $MOST_PAUSES) timer_settime(pause_timer, 0, &once, NULL);
@@ -572,7 +584,7 @@ static void on_pause(int signal) {
 }
 static void pause_now_and_then(void) {
     struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIGURG};
-    event._sigev_un._tid = syscall(SYS_gettid);
+    event.sigev_notify_thread_id = syscall(SYS_gettid);
     signal(SIGURG, on_pause);
     if (timer_create(CLOCK_MONOTONIC, &event, &pause_timer) == 0) arm_pause();
 }

@@ -55,6 +55,7 @@ fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, Stri
     let syncs = mman::SYNCS.map(|it| mman::spelled(Type::SyncFlags, it).unwrap_or_default());
     let words = [
         ("LOOKUP", if subject.has_hidden_names { "hidden" } else { "dlsym" }.into()),
+        ("MAY_BE_LIBC", if subject.is_linked_in { "0" } else { "!path || !*path" }.into()),
         ("SYMBOLS", symbols.map_or("NULL".into(), |file| string(&file.to_string_lossy()))),
         ("ANY_EXPORT", string(profile.exports.values().next().map_or("", String::as_str))),
         ("FIELDS", MALLINFO_FIELDS.join(", ")),

@@ -62,6 +62,8 @@ pub struct Subject<'a> {
     pub linked: Option<&'a Linked>,
     /// Whether the port must be in LD_PRELOAD.
     pub preloads: bool,
+    /// Whether the port is linked into a program with the worker, and so must be into the reproducer.
+    pub is_linked_in: bool,
     /// Whether the port is called by names that it does not export.
     pub has_hidden_names: bool,
     /// The file that has those names, if the port is stripped.
@@ -78,6 +80,7 @@ impl<'a> Subject<'a> {
             linked: None,
             init: None,
             preloads: false,
+            is_linked_in: false,
             has_hidden_names: false,
             symbols: None,
         }
@@ -99,6 +102,11 @@ pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<R
         return rust::test(subject, &steps, breach).map_err(|reason| anyhow!(reason));
     }
     let calls = program::calls(&steps);
+    ensure!(
+        !subject.is_linked_in
+            || calls.iter().all(|it| ![Op::Preempt, Op::MapUpward].contains(&it.op)),
+        "a program that has the port linked in cannot stop its threads or place its mappings"
+    );
     let writer = Writer {
         breach: Some(breach),
         clause: breach.signature.clause,

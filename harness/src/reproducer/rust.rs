@@ -223,10 +223,11 @@ impl Printer<'_> {
             Group::Setting(Setting::LiftSpaceLimit) => {
                 format!("result = lift_space_limit({});", args[0])
             }
-            Group::Setting(
-                Setting::Fresh | Setting::EndsOnly | Setting::Wait | Setting::SlowSetUp,
-            ) => {
+            Group::Setting(Setting::Fresh | Setting::EndsOnly | Setting::SlowSetUp) => {
                 return Ok(Lines::new());
+            }
+            Group::Setting(Setting::Wait) => {
+                format!("std::thread::sleep(std::time::Duration::from_secs({}));", args[0])
             }
             Group::Standalone(Standalone::Check) => {
                 return Ok(self

@@ -70,8 +70,12 @@ pub fn assemble(
     variables.extend(helpers.names.contains("variables").then(|| file.variables.table()));
     let (cxx, end) =
         if file.has_cxx { (include_str!("operators.cc"), "#endif\n") } else { ("", "") };
-    let arguments: [(bool, &[&str]); 5] = [
+    let arguments: [(bool, &[&str]); 6] = [
         (true, &["repro.c"]),
+        (
+            subject.is_linked_in,
+            &["-no-pie", "-Wl,--whole-archive", "libport.a", "-Wl,--no-whole-archive"],
+        ),
         (file.has_cxx, &["-x", "c++", "repro.c", "-lstdc++"]),
         (file.has_hooks, &["-rdynamic"]),
         (subject.profile.has_tsan, &["-Wl,--no-as-needed", "-ltsan"]),
@@ -179,10 +183,15 @@ fn declaration(profile: &Profile, function: Function) -> String {
 fn introduction(subject: Subject, clause: Clause, arguments: &[&str]) -> String {
     format!(
         "{}
-// cc {} && ./repro ./libport.so    (or LD_PRELOAD=./libport.so ./repro)
+// cc {} && ./repro{}
 // It exits with 1 if the fault shows, with 0 if it does not, and with 77 if it cannot check.
 ",
         subject.title(clause),
-        arguments.join(" ")
+        arguments.join(" "),
+        if subject.is_linked_in {
+            ""
+        } else {
+            " ./libport.so    (or LD_PRELOAD=./libport.so ./repro)"
+        }
     )
 }

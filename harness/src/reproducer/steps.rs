@@ -9,6 +9,7 @@ use crate::program::{
     self, Call, Expect, Expr, Head, Name, Precondition, Requirement, Sentence, Statement, Step,
 };
 use crate::skip::Skip;
+use sbconform_cases::Clause;
 
 /// How often a cycle runs that is not the one at fault.
 const PLAIN_CYCLE_ROUNDS: u64 = 100;
@@ -73,7 +74,30 @@ impl<'a> Writer<'a> {
         Writer { checks, ..self.clone() }
     }
 
+    /// A step, and then the port's own check of its heap if that is what failed.
     fn step(&self, step: &'a Step, aim: Aim) -> Written {
+        let mut lines = self.bare_step(step, aim)?;
+        let (call, may_fail_it) = match step {
+            Step::Call(call) => (Some(call), true),
+            Step::Block(head, _) => (None, head.starts_threads()),
+            Step::Statement(_) => (None, false),
+        };
+        let aimed = self.aimed(aim, call);
+        let is_due = match aimed.checks {
+            Checks::One(check) => *check == Check::Valid || self.clause == Clause::HeapValid,
+            Checks::Basic => self.clause == Clause::HeapValid,
+            Checks::None => false,
+        };
+        if let Some(name) =
+            self.profile.validator.as_ref().filter(|_| is_due && may_fail_it && !self.in_thread)
+        {
+            let condition = format!("{} == 0", self.helper("validation", &[&string(name)]));
+            lines.extend(aimed.expect_that(&condition, &format!("that {name}() gives 0")));
+        }
+        Ok(lines)
+    }
+
+    fn bare_step(&self, step: &'a Step, aim: Aim) -> Written {
         let (head, body) = match step {
             Step::Call(call) => return self.aimed(aim, Some(call)).call(call),
             Step::Statement(statement) => return self.aimed(aim, None).statement(statement),
@@ -244,16 +268,22 @@ impl<'a> Writer<'a> {
                     | Check::ReadsBack
             )
         };
+        let mut afterwards = Lines::new();
         // Where a race shows is chance, so every block is checked.
         if matches!(aim, Aim::Site(_))
             && self.breach.is_some_and(|it| is_race(it.signature.clause) && is_damage(&it.check))
         {
             self.aimed(aim, None).has_shown();
             (inner.checks, aim) = (Checks::Basic, Aim::Nowhere);
+            afterwards = Writer { checks: Checks::Basic, ..self.clone() }.check_blocks()?;
         }
         let work = self.function("void ", "work", "void", inner.body(body, aim)?);
-        Ok([self.before_threads(), vec![self.helper(start, &[&self.value(count)?, &work]) + ";"]]
-            .concat())
+        Ok([
+            self.before_threads(),
+            vec![self.helper(start, &[&self.value(count)?, &work]) + ";"],
+            afterwards,
+        ]
+        .concat())
     }
 
     /// What threads need in order to start under the conditions in force, and to meet.

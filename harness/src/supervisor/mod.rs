@@ -90,7 +90,7 @@ impl Session {
     /// Loads the port in a worker and finds its APIs. An error means that nothing can be judged.
     pub fn open(spec: PortSpec, settings: Settings) -> Result<Session> {
         let began = (SystemTime::now(), Instant::now());
-        spec.validate().map_err(anyhow::Error::msg)?;
+        spec.check().map_err(anyhow::Error::msg)?;
         let loading::Loaded { opening, link, mut survey } = loading::load(&spec, &settings)?;
         survey.profiles.iter_mut().for_each(|it| it.breadth = settings.thorough.into());
         Ok(Session {
@@ -210,7 +210,7 @@ impl Session {
     /// How the port gets into its processes.
     fn loading(&self) -> &'static str {
         match self.opening.environment {
-            _ if self.spec.linked.is_some() => "linked in",
+            _ if self.spec.linked.is_some() || self.survey.is_linked => "linked in",
             _ if self.spec.library.is_none() => "built in",
             Environment::Plain | Environment::StaticTls => "dlopen",
             Environment::Preloaded => "LD_PRELOAD",

@@ -17,6 +17,7 @@ impl Session {
         let single = [
             ("--prefix", Some(spec.prefix.clone()).filter(|prefix| !prefix.is_empty())),
             ("--init", spec.init.clone()),
+            ("--validate", spec.validate.clone()),
             ("--heap-size", spec.heap_size.map(size)),
             ("--alignment", spec.alignment.map(|alignment| alignment.to_string())),
             ("--load", spec.load.map(|load| format!("{load:?}").to_lowercase())),

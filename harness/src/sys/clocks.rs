@@ -3,6 +3,7 @@
 //!
 //! Every time here begins with its seconds, which have 64 bits or as many as a word.
 
+use super::frames;
 use std::ffi::{CStr, c_long};
 use std::mem::transmute;
 use std::ptr;
@@ -112,7 +113,9 @@ impl Seconds for i32 {}
 impl Seconds for i64 {}
 
 fn ahead<S: Seconds>() -> S {
-    AHEAD.load(Relaxed).into()
+    // A port that is linked in shares its imports with us, and our time stays true.
+    let is_ours = frames::linked_file().is_some() && !frames::is_in_linked_port();
+    if is_ours { 0 } else { AHEAD.load(Relaxed) }.into()
 }
 
 /// Moves on the time that `read` stores at `now`.

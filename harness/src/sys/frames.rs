@@ -2,6 +2,7 @@
 //!
 //! A signal handler posts the stack to the mailbox, as lines that [`parse`] reads on the other side.
 
+use super::c_library::{self, LIBC};
 use super::mailbox;
 use super::pages::Pages;
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::{self, ManuallyDrop};
+use std::sync::OnceLock;
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::{fs, ptr};
@@ -31,6 +33,19 @@ static PROCESS: AtomicI32 = AtomicI32::new(0);
 
 thread_local! {
     static IS_IN_LINKED_PORT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// This program's file, if the port is part of it.
+static LINKED_FILE: OnceLock<String> = OnceLock::new();
+
+/// Takes in that the port is part of this program, which has this file.
+pub fn share_file(file: String) {
+    LINKED_FILE.get_or_init(|| file);
+}
+
+/// This program's file, if the port is part of it.
+pub fn linked_file() -> Option<&'static str> {
+    LINKED_FILE.get().map(String::as_str)
 }
 
 /// Makes a call of a port that is part of this program, whose frames and panics would else pass for ours.
@@ -65,9 +80,8 @@ impl Frame {
 
     /// Whether it is in the C library or the kernel's, which most ports only call.
     pub fn is_in_libc(&self) -> bool {
-        ["libc.so", "libc-2", "libpthread", "linux-vdso", "linux-gate"]
-            .iter()
-            .any(|it| self.file_name().starts_with(it))
+        LIBC.has_file(self.file_name())
+            || ["linux-vdso", "linux-gate"].iter().any(|it| self.file_name().starts_with(it))
     }
 }
 
@@ -87,6 +101,8 @@ pub struct Access {
 pub struct Stack {
     /// The signal that ended the process, if that is why it was written.
     pub fatal_signal: Option<i32>,
+    /// The address that could not be used, if that is what the signal was for.
+    pub bad_address: Option<u64>,
     pub frames: Vec<Frame>,
     /// The two sides of a data race, the later one first, if that is what ended the process.
     pub accesses: Vec<Access>,
@@ -98,8 +114,7 @@ pub const REQUEST: i32 = libc::SIGWINCH;
 
 /// Loads the unwinder, which allocates, while there is no port yet.
 pub fn prepare() {
-    // SAFETY: the buffer holds one address.
-    unsafe { libc::backtrace([ptr::null_mut()].as_mut_ptr(), 1) };
+    c_library::backtrace(&mut [ptr::null_mut()]);
 }
 
 /// Has this process post its stacks. A port that sets handlers of its own later has its way.
@@ -148,9 +163,11 @@ pub fn parse(bytes: &[u8]) -> Stack {
     for line in bytes.split(|byte| *byte == b'\n').filter(|line| line.starts_with(b"@")) {
         let line = String::from_utf8_lossy(line);
         match line.splitn(4, '\t').collect::<Vec<_>>()[..] {
-            ["@signal", signal] => {
+            ["@signal", signal, address] => {
                 let fatal_signal = signal.parse().ok().filter(|signal| FATAL.contains(signal));
-                stack = Stack { fatal_signal, ..Stack::default() };
+                let bad_address =
+                    address.parse().ok().filter(|_| fatal_signal == Some(libc::SIGSEGV));
+                stack = Stack { fatal_signal, bad_address, ..Stack::default() };
             }
             ["@access", writes, size] => {
                 let size = size.parse().unwrap_or(0);
@@ -168,13 +185,13 @@ pub fn parse(bytes: &[u8]) -> Stack {
     stack
 }
 
-extern "C" fn handle(signal: i32, _: *mut libc::siginfo_t, context: *mut c_void) {
+extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut c_void) {
     // SAFETY: errno is this thread's own, and the kernel passes a valid context.
     unsafe {
         let errno = *libc::__errno_location();
         // A process that the port forked has the same mailbox.
         if libc::getpid() == PROCESS.load(Relaxed) {
-            write_line(format_args!("\n@signal\t{signal}"));
+            write_line(format_args!("\n@signal\t{signal}\t{}", (*info).si_addr().addr()));
             write_frames(program_counter(&*context.cast()), signal == REQUEST);
             write_line(format_args!("@end"));
         }
@@ -193,15 +210,22 @@ pub fn post_access(writes: bool, size: i32, stack: &[usize]) {
 
 /// Writes a frame, unless it is the harness's own or in no library.
 fn write_frame(address: usize) -> Option<()> {
-    let harness = library_at(write_frames as fn(_, _) as usize)
-        .map(|info| info.dli_fbase)
-        .filter(|_| !is_in_linked_port());
-    let info = library_at(address).filter(|info| Some(info.dli_fbase) != harness)?;
+    let info = library_at(address)?;
+    let is_here = library_at(write_frames as fn(_, _) as usize)
+        .is_some_and(|it| it.dli_fbase == info.dli_fbase);
+    if is_here && !is_in_linked_port() {
+        return None;
+    }
+    // A program that is not position-independent lies where its file says.
+    // SAFETY: a loaded file begins with its header, whose type follows 16 bytes.
+    let is_fixed = unsafe { info.dli_fbase.cast::<u16>().add(8).read() } == libc::ET_EXEC;
+    let offset = address - if is_fixed { 0 } else { info.dli_fbase.addr() };
     // SAFETY: dladdr gives C strings or NULL.
     let text = |text: *const c_char| (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) });
     let [symbol, file] = [info.dli_sname, info.dli_fname]
         .map(|it| text(it).map_or("", |it| it.to_str().unwrap_or("")));
-    write_line(format_args!("@frame\t{}\t{symbol}\t{file}", address - info.dli_fbase.addr()));
+    let file = linked_file().filter(|_| is_here).unwrap_or(file);
+    write_line(format_args!("@frame\t{offset}\t{symbol}\t{file}"));
     Some(())
 }
 
@@ -213,9 +237,7 @@ fn write_frames(interrupted: usize, after_instruction: bool) {
     if write_frame(first).is_none() && library_at(first).is_some() {
         return;
     }
-    // SAFETY: the buffer has room for so many addresses.
-    let count = unsafe { libc::backtrace(addresses.as_mut_ptr(), MOST_FRAMES as i32) };
-    let all = addresses[..count as usize].iter().map(|address| address.addr());
+    let all = c_library::backtrace(&mut addresses).iter().map(|address| address.addr());
     // A return address belongs to the line after the call.
     let mut callers = all.skip_while(|address| address & !1 != interrupted & !1).skip(1);
     let _ = callers.try_for_each(|address| write_frame((address & !1).saturating_sub(1)));

@@ -3,6 +3,7 @@
 //!
 //! The port's own references to those functions are pointed at ones here. Nothing else is affected.
 
+use super::c_library::LIBC;
 use super::clocks::{self, StandIn};
 use super::{keeping_errno, libraries, pages, upward};
 use rustix::mm::{self, MprotectFlags};
@@ -42,7 +43,7 @@ fn stand_ins() -> impl Iterator<Item = (Purpose, StandIn)> {
     let direct =
         |(symbol, ours): (&'static CStr, *const ())| StandIn { symbol, ours, real: &UNUSED };
     let set_up = [
-        (c"__register_atfork", register_atfork as _),
+        (LIBC.atfork, register_atfork as _),
         (c"pthread_key_create", pthread_key_create as _),
         (c"sysconf", sysconf as _),
         (c"getenv", getenv as _),
@@ -103,7 +104,13 @@ impl Import {
     pub fn redirect(&self) -> io::Result<()> {
         let library = libraries::loaded().into_iter().find(|it| it.file == self.library);
         let library = library.ok_or(io::ErrorKind::NotFound)?;
-        let real = libraries::address_of(&CString::new(self.symbol.as_str())?);
+        // A program that is not position-independent may stand for the function with this very slot.
+        let find = if self.library.is_empty() {
+            libraries::address_behind_program
+        } else {
+            libraries::address_of
+        };
+        let real = find(&CString::new(self.symbol.as_str())?);
         let ours = stand_in(&self.symbol).map_or(ptr::with_exposed_provenance(real), |(_, it)| {
             it.real.store(real, Relaxed);
             it.ours
@@ -131,7 +138,7 @@ fn delay() {
 
 type Handler = Option<unsafe extern "C" fn()>;
 
-/// What glibc's `pthread_atfork` calls.
+/// `pthread_atfork`, with the argument that glibc adds.
 unsafe extern "C" fn register_atfork(
     prepare: Handler,
     parent: Handler,

@@ -49,6 +49,17 @@ pub fn loaded() -> Vec<Library> {
     all
 }
 
+/// Whether a function is in the program itself. This allocates nothing.
+pub fn is_in_program(function: *const ()) -> bool {
+    // SAFETY: zeroes are a valid `Dl_info`, and dladdr only compares the address.
+    let home = |function: *const ()| unsafe {
+        let mut info: libc::Dl_info = std::mem::zeroed();
+        libc::dladdr(function.cast(), &mut info);
+        info.dli_fbase
+    };
+    home(function) == home(is_in_program as *const ())
+}
+
 /// Copies a file name that the loader owns.
 ///
 /// It goes byte by byte for the sake of `qemu-aarch64 -p 16384`. There the loader keeps names in a part
@@ -81,10 +92,10 @@ pub fn allocate_thread_locals() {
     unsafe { libc::dl_iterate_phdr(Some(allocate), std::ptr::null_mut()) };
 }
 
-/// Such as `glibc 2.36`.
-pub fn libc_version() -> String {
-    // SAFETY: it gives a C string that lasts as long as the process.
-    format!("glibc {}", unsafe { CStr::from_ptr(libc::gnu_get_libc_version()) }.to_string_lossy())
+/// The address that a symbol has in the libraries, whatever the program itself has for it, or 0.
+pub fn address_behind_program(symbol: &CStr) -> usize {
+    // SAFETY: the name is a C string.
+    unsafe { libc::dlsym(libc::RTLD_NEXT, symbol.as_ptr()) }.expose_provenance()
 }
 
 /// The address that a symbol has for the whole process, or 0.

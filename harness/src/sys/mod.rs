@@ -2,6 +2,7 @@
 
 #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "x86")), path = "no_breakpoints.rs")]
 pub mod breakpoints;
+pub mod c_library;
 pub mod clocks;
 pub mod code;
 pub mod coverage;

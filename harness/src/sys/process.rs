@@ -133,7 +133,7 @@ pub fn prepare_for_worker() {
     // Each child inherits the answers.
     super::usage::emulated();
     super::usage::has_proc();
-    set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP], libc::SIG_IGN);
+    set_handling(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGPIPE], libc::SIG_IGN);
     set_handling(&[libc::SIGCHLD], libc::SIG_DFL);
 }
 

@@ -196,6 +196,7 @@ impl Death<'_> {
             calls: self.moment.calls.clone(),
             frames: Vec::new(),
             accesses: self.accesses.into(),
+            bad_address: None,
         };
         Fate::Ended(Box::new(Outcome {
             ending: Ending::Broken(Box::new(breach)),
@@ -229,6 +230,9 @@ impl Death<'_> {
                 "the memory that the port gave can be used",
                 "while a live block or page was read or written",
             ),
+            (Phase::Validation, _) => {
+                ("the port's check of its heap returns", "in that check, after the last call")
+            }
             (Phase::Code, _) => ("the code in the mapping runs", "when it was called"),
             (Phase::Loading | Phase::Between, _) => ("the process goes on", "between calls"),
         }

@@ -3,7 +3,7 @@
 use super::child::NO_EXEC;
 use super::protocol::{Environment, Opening};
 use super::watch::{End, Timeouts};
-use super::{Worker, machine};
+use super::{Worker, linked, machine};
 use crate::port::{self, Load, PortSpec, Sanitizer, elf::Facts};
 use crate::sys::program::Program;
 use crate::sys::strays::Strays;
@@ -33,6 +33,8 @@ struct Handover {
     kept_out: Vec<OsString>,
     /// Whether the new process only shows that it can start.
     is_trial: bool,
+    /// Whether the port starts with the process, so that what it prints then is kept from the supervisor.
+    has_parked_output: bool,
 }
 
 /// `GLIBC_TUNABLES` with room for the static TLS of jemalloc and Scudo, if that is wanted and missing.
@@ -53,12 +55,15 @@ fn before_existing(variable: &'static str, mut value: OsString) -> Variable {
 /// Carries on for the worker that this process replaced, if it replaced one.
 pub(super) fn resume() -> io::Result<Option<(Opening, Strays, Vec<OsString>)>> {
     let Ok(handover) = env::var(RESTARTED_WITH) else { return Ok(None) };
-    let Handover { opening, spared, kept_out, is_trial } = serde_json::from_str(&handover)?;
+    let Handover { opening, spared, kept_out, is_trial, has_parked_output } =
+        serde_json::from_str(&handover)?;
     if is_trial {
         process::exit_at_once(STARTED);
     }
-    if opening.environment == Environment::Preloaded {
+    if has_parked_output {
         process::restore_output();
+    }
+    if opening.environment == Environment::Preloaded {
         heap::isolate(machine::own_memory(opening.spec.max_memory) as usize)?;
     }
     Ok(Some((opening, Strays::inherit(spared), kept_out)))
@@ -88,7 +93,7 @@ pub fn restart_if_needed(spec: &PortSpec) -> Result<(), String> {
         return Err("a fuzz target shares its process with the engine, and cannot preload the port; use `sbconform fuzz`".into());
     }
     if env::var_os(RESTARTED_WITH).is_none() {
-        restart(variables(spec, Environment::StaticTls)?, String::new());
+        restart(None, variables(spec, Environment::StaticTls)?, String::new());
     }
     Ok(())
 }
@@ -99,16 +104,21 @@ impl Worker {
         let variables = variables(&opening.spec, opening.environment)?;
         let spared = self.strays.as_ref().map(Strays::spared).unwrap_or_default();
         let (kept_out, _) = users_preloads();
+        let successor = linked::successor(&opening.spec)?;
+        let has_parked_output =
+            successor.is_some() || opening.environment == Environment::Preloaded;
+        let restart = |variables, handover| restart(successor.clone(), variables, handover);
         let handover = |is_trial| {
             let handover = Handover {
                 opening: opening.clone(),
                 spared: spared.clone(),
                 kept_out: kept_out.clone(),
                 is_trial,
+                has_parked_output,
             };
             serde_json::to_string(&handover).unwrap_or_default()
         };
-        if opening.environment != Environment::Preloaded {
+        if !has_parked_output {
             // An emulator may be unable to do this. Most ports load all the same.
             restart(variables, handover(false));
             return kept_out.first().map_or(Ok(()), |name| {
@@ -122,7 +132,10 @@ impl Worker {
         match end {
             End::Died(status) if status.code() == Some(STARTED) => {}
             End::Died(status) if status.code() == Some(NO_EXEC) => {
-                return Err(self.cannot_restart());
+                return Err(self.cannot_restart(successor.is_some()));
+            }
+            _ if successor.is_some() => {
+                return Err(self.describe_failed_load("the program's start", end, &output));
             }
             _ => {
                 let problem = self.describe_failed_load(
@@ -136,10 +149,16 @@ impl Worker {
         process::park_output().map_err(|error| format!("cannot restart the worker: {error}"))?;
         restart(variables, handover(false));
         process::restore_output();
-        Err(self.cannot_restart())
+        Err(self.cannot_restart(successor.is_some()))
     }
 
-    fn cannot_restart(&self) -> String {
+    fn cannot_restart(&self, is_program: bool) -> String {
+        if is_program {
+            return format!(
+                "cannot start {0}; make it executable, and under an emulator let the runner end in it, as in --runner 'qemu-arm -L /usr/arm-linux-gnueabihf {0}'",
+                self.spec.name()
+            );
+        }
         format!(
             "cannot preload {}: the worker cannot restart itself here; register the emulator with binfmt_misc, or give --load dlopen",
             self.spec.name()
@@ -147,9 +166,14 @@ impl Worker {
     }
 }
 
-/// Replaces this process, if there is any variable to set. It returns where that cannot be done.
-fn restart(mut variables: Vec<Variable>, handover: String) {
-    if let (false, Ok(program)) = (variables.is_empty(), Program::current()) {
+/// Replaces this process with its successor, or else with itself if there is any variable to set. It
+/// returns where that cannot be done.
+fn restart(successor: Option<PathBuf>, mut variables: Vec<Variable>, handover: String) {
+    let successor = successor.map(|file| Program { file, loader_words: Vec::new() });
+    if let Some(program) =
+        successor.or_else(|| Program::current().ok().filter(|_| !variables.is_empty()))
+    {
+        variables.push((MARKER, "1".into()));
         variables.push((RESTARTED_WITH, handover.into()));
         process::restart(program, &variables);
     }
@@ -198,16 +222,18 @@ fn sanitizer_runtime(
     spec: &PortSpec,
     files: &[(Facts, PathBuf)],
 ) -> Result<Option<OsString>, String> {
+    if files.iter().any(|(facts, _)| facts.is_program) {
+        return Ok(None);
+    }
     let given = files.iter().find(|(facts, _)| facts.is_runtime).map(|(_, file)| file.into());
-    let Some((name, short)) =
-        files.iter().find_map(|(facts, _)| facts.sanitizer).map(Sanitizer::names)
-    else {
+    let Some(sanitizer) = files.iter().find_map(|(facts, _)| facts.sanitizer) else {
         return Ok(given);
     };
+    let (name, short) = sanitizer.names();
     // GCC's is on the loader's path. Clang's is not, so it takes --preload.
     let mut needed = files.iter().flat_map(|(facts, _)| &facts.needed);
     let linked = needed.find(|it| it.starts_with(&format!("lib{short}."))).map(OsString::from);
-    given.or(linked).map(Some).ok_or_else(|| {
+    given.or(linked).or(sanitizer.common_runtime().map(OsString::from)).map(Some).ok_or_else(|| {
         format!(
             "cannot load {}: it needs {name}'s runtime; add \
              --preload \"$(clang -print-file-name=libclang_rt.{short}-{}.so)\"",

@@ -2,6 +2,7 @@
 
 use crate::api::Function;
 use crate::port::{Constants, Origin};
+use crate::sys::c_library::LIBC;
 use crate::sys::imports::Linkage;
 use sbconform_cases::Api;
 use serde::{Deserialize, Serialize};
@@ -25,7 +26,8 @@ impl Exports {
 
     /// Whether the port, or a library of its own, defines any function but an operator. From Starboard 16, a port may leave functions to libc.
     pub fn supplies_a_function(&self) -> bool {
-        let is_libcs = |origin: &Origin| matches!(origin, Origin::Library(name) if name.starts_with("libc.so"));
+        let is_libcs =
+            |origin: &Origin| matches!(origin, Origin::Library(name) if LIBC.has_file(name));
         self.origins
             .iter()
             .any(|(function, origin)| function.operator().is_none() && !is_libcs(origin))

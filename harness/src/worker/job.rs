@@ -159,7 +159,7 @@ impl Worker {
             }
         }
         if let Some((_, Outcome { ending: Ending::Broken(breach), .. })) = outcomes.last_mut() {
-            breach.frames = stack.frames;
+            (breach.frames, breach.bad_address) = (stack.frames, stack.bad_address);
         }
         // ThreadSanitizer's own report has only addresses.
         let output = if stack.accesses.is_empty() { output } else { String::new() };

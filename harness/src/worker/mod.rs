@@ -7,6 +7,7 @@ mod death;
 mod environment;
 mod exports;
 mod job;
+pub mod linked;
 mod machine;
 mod printed;
 mod probe;
@@ -102,6 +103,7 @@ fn converse() -> io::Result<()> {
         }
     };
     frames::prepare();
+    linked::adopt(&opening.spec);
     let mut worker = Worker {
         spec: opening.spec.clone(),
         journal: Journal::new()?,
@@ -122,7 +124,7 @@ fn converse() -> io::Result<()> {
         worker.hidden = opening.hidden.clone().unwrap_or_default();
     }
     // Each child inherits the answer. The search allocates, which must not reach a preloaded port here.
-    if !worker.is_preloaded {
+    if !worker.is_preloaded && frames::linked_file().is_none() {
         port::sanitizer_is_loaded();
     }
     // The survey read this file, and so large a buffer moves the thresholds of libc's malloc, which

@@ -82,7 +82,7 @@ impl Worker {
         if let (Fate::Ended(outcome), true) = (death.fate(), is_new)
             && let Ending::Broken(mut breach) = outcome.ending
         {
-            breach.frames = child.stack.frames;
+            (breach.frames, breach.bad_address) = (child.stack.frames, child.stack.bad_address);
             breach.signature.op =
                 crate::program::calls(&case.steps).last().map_or(Op::Alloc, |it| it.op);
             breach.site = crate::program::sites(&case.steps).saturating_sub(1);

@@ -100,6 +100,8 @@ pub struct Survey {
     pub hidden: SymbolTable,
     /// Whose each function is.
     pub origins: BTreeMap<Function, Origin>,
+    /// Whether the port is linked into a program with the worker.
+    pub is_linked: bool,
     /// Whether the machine is an emulator.
     pub is_emulated: bool,
     /// The C library, with its version.

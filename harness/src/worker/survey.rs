@@ -12,7 +12,7 @@ use crate::port::{self, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
 use crate::sys::preemption::Means;
-use crate::sys::{libraries, pages, usage};
+use crate::sys::{c_library, frames, pages, usage};
 use sbconform_cases::Api;
 use sbconform_reports::{Library, Target};
 use std::ffi::OsString;
@@ -24,7 +24,7 @@ const ALLOCATOR_SAMPLE: &str = "MemAllocator* sbconform_mem_allocator(void* aren
 impl Worker {
     fn load_exports(&mut self, timeouts: Timeouts) -> Result<Exports, LoadError> {
         let linkage =
-            if self.spec.linked.is_some() { Linkage::of_this_program } else { Linkage::of };
+            if frames::linked_file().is_some() { Linkage::of_this_program } else { Linkage::of };
         let mut child = self.in_child(0, timeouts, None, |port, tell| {
             tell(Exports {
                 functions: port.exports.clone(),
@@ -50,10 +50,10 @@ impl Worker {
         timeouts: Timeouts,
         given: Option<SymbolTable>,
     ) -> Result<(Exports, Option<Facts>), LoadError> {
-        // The first load leaves out the init call: that function may be hidden, and `given` may be from another build.
-        let init = self.spec.init.take();
+        // The first load leaves out the functions that options name: those may be hidden, and `given` may be from another build.
+        let named = (self.spec.init.take(), self.spec.validate.take());
         let exports = self.load_exports(timeouts);
-        self.spec.init = init;
+        (self.spec.init, self.spec.validate) = named;
         let mut exports = exports?;
         let Some(file) = exports.file.clone() else { return Ok((exports, None)) };
         let facts = port::inspect(file.as_ref(), &self.spec)?;
@@ -68,9 +68,12 @@ impl Worker {
         }
         if !exports.supplies_a_function() {
             self.hidden = given.map_or_else(|| SymbolTable::read(file.as_ref(), &self.spec), Ok)?;
-            self.hidden.offsets.retain(|name, _| !facts.exports.contains(name));
+            self.hidden.offsets.retain(|name, _| facts.is_program || !facts.exports.contains(name));
         }
-        if !self.hidden.offsets.is_empty() || self.spec.init.is_some() {
+        if !self.hidden.offsets.is_empty()
+            || self.spec.init.is_some()
+            || self.spec.validate.is_some()
+        {
             exports = self.load_exports(timeouts)?;
         }
         Ok((exports, Some(facts)))
@@ -96,7 +99,8 @@ impl Worker {
                 pointer_bits: usize::BITS,
                 page_size: pages::page_size() as u64,
             },
-            libc: libraries::libc_version(),
+            libc: c_library::version(),
+            is_linked: facts.as_ref().is_some_and(|facts| facts.is_program),
             hidden: self.hidden.clone(),
             origins: exports.origins.clone(),
             is_emulated: usage::emulated(),
@@ -114,7 +118,7 @@ impl Worker {
             let mut profile = self.plain_profile(api, &exports);
             profile.wraps_threads = facts.wraps_threads();
             profile.linkage = exports.linkage.clone();
-            profile.is_preloaded = self.is_preloaded;
+            profile.is_preloaded = self.is_preloaded || facts.is_program;
             (profile.is_instrumented, profile.writes_coverage) =
                 (facts.is_instrumented(), facts.writes_coverage);
             profile.has_tsan = facts.sanitizer == Some(Sanitizer::Thread);
@@ -234,6 +238,12 @@ impl Worker {
                 _ => format!("give --prefix {prefix}"),
             };
             return format!("{name} has its memory functions under other names; {step}");
+        }
+        if facts.is_program {
+            return format!(
+                "{name} has the worker, but no memory API in its symbol table. Link archives with --whole-archive. \
+                 If it is stripped, give the unstripped build with --symbols. Give other names with --prefix or --symbol"
+            );
         }
         if facts.holds_starboard && self.spec.prefix.is_empty() {
             return format!(

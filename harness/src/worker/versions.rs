@@ -97,7 +97,9 @@ pub fn who_defines(
             Origin::Exported if is_libc => "libc defines".into(),
             Origin::Exported => "the port defines".into(),
             Origin::Hidden => "the port's symbol table gave the hidden".into(),
-            Origin::Library(name) if name.starts_with("libc.so") => "libc defines".into(),
+            Origin::Library(name) if crate::sys::c_library::LIBC.has_file(name) => {
+                "libc defines".into()
+            }
             Origin::Library(name) => format!("{name} defines"),
         };
         format!("{owner} {}", names.join(" "))

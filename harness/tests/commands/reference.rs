@@ -30,7 +30,7 @@ fn the_default_build_skips_only_what_is_for_older_versions_or_small_heaps() {
     );
     for result in run.results.iter().filter(|result| result.status != Status::Pass) {
         assert!(
-            ["Starboard", "--heap-size", "-fsanitize=thread"]
+            ["Starboard", "--heap-size", "-fsanitize=thread", "--validate"]
                 .iter()
                 .any(|it| result.message.contains(it)),
             "{}: {}",

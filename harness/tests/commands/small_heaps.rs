@@ -32,6 +32,45 @@ fn pool(changes: &[(&str, &str)]) -> Place {
 }
 
 #[test]
+fn a_pool_may_do_without_calloc_and_realloc() {
+    let place = pool(&[
+        ("void *my_calloc", "static void *no_calloc"),
+        ("void *my_realloc", "static void *no_realloc"),
+    ]);
+    place.run("--config sbconform.yaml --strict").exits(0).says("it does without calloc, realloc");
+    place.campaign("fuzz --config sbconform.yaml").exits(0);
+    place.run("libpool.so --prefix my_ --init my_init exports.required").exits(1);
+}
+
+#[test]
+fn the_ports_own_check_names_the_call_that_did_the_damage() {
+    let place = Place::new();
+    let source =
+        format!("static int hurt;\nint sound(void) {{ return hurt; }}\n{}", include_str!("tiny.c"));
+    place.build("libport.so", &source, &["-DON_MALLOC=hurt |= size == 100"]);
+    place.run("libport.so free/null").exits(0);
+    place.write("port.yaml", "version: 1\nlibrary: libport.so\nvalidate: sound");
+    let ran = place.run("--config port.yaml free/null --emit-c repro.c").exits(1);
+    ran.says("heap.valid").says("malloc(100)").says("sound() gives 0").says("--validate sound");
+    let reproducer = Reproducer::build(&place.read("repro.c"), QUICK).unwrap();
+    reproducer.on(place.file("libport.so")).expect(1, "the port").unwrap();
+    place.run("libport.so --validate absent").refuses("--validate takes the whole name");
+}
+
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn a_pointer_that_is_cut_to_32_bits_gets_its_own_hint() {
+    let place = Place::new();
+    place.tiny(
+        "libport.so",
+        &["-DON_MALLOC=static char pool[999]; return (void *)(size_t)(unsigned)(size_t)pool"],
+    );
+    place.run("libport.so alloc/plain").exits(1).says("build it for i686 or ARM").lacks("--init");
+    place.tiny("libport.so", &["-DON_MALLOC=*(volatile int *)8 = 0"]);
+    place.run("libport.so alloc/plain").exits(1).says("--init").lacks("i686");
+}
+
+#[test]
 fn the_page_leads_to_a_verdict() {
     let place = pool(&[]);
     for command in block("sh").lines().skip(1) {

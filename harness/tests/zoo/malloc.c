@@ -113,6 +113,7 @@ static void give_small(Slot *slot) {
         madvise((void *)round_down((uintptr_t)slot, PAGE), PAGE, MADV_DONTNEED);
     bool locks = bin_has_lock(size) && !IS(free_skips_lock);
     if (locks) lock(&mutex);
+    if (IS(free_slot_loses_its_size) && bins[size / GRAIN].free) slot->size = 0;
     push(&bins[size / GRAIN].free, slot);
     if (locks) unlock(&mutex);
 }
@@ -283,6 +284,7 @@ static Slot *take_slot(size_t size) {
         thread_bytes -= size;
         return pop(&thread_slots[size / GRAIN]);
     }
+    
     if (IS(small_budget) && size + live_bytes > 32 * MiB) return NULL;
     Slot *slot = take_shared(size);
     if (IS(quarantine) && !slot) {
@@ -481,6 +483,13 @@ int malloc_trim(size_t spare __attribute__((unused))) {
     return 1;
 }
 
+// For --validate: the first free slot of each bin has that bin's size.
+int check_heap(void) {
+    for (size_t size = GRAIN; size <= KiB; size += GRAIN)
+        if (bins[size / GRAIN].free && bins[size / GRAIN].free->size != size) return 1;
+    return 0;
+}
+
 static bool needs_clearing(void *block) {
     size_t slot_size = header_of(block)->slot_size;
     if (IS(calloc_never_clears)) return false;
@@ -586,6 +595,7 @@ __attribute__((constructor)) static void start(void) {
 
 __attribute__((used)) static void choose_exports(void) {
     if (IS(calloc_missing)) HIDE(calloc);
+    
     if (IS(valloc_missing)) HIDE(valloc);
     if (IS(aligned_alloc_missing)) HIDE(aligned_alloc);
     if (IS(no_extensions)) {

@@ -303,6 +303,7 @@ faulty:
   - { source: malloc, variant: mapping_above_the_last_aborts, clause: alloc.succeeds, batch: field, cases: [upward-growth] }
   - { source: malloc, variant: refusal_keeps_its_mapping, clause: free.reuse, batch: field, kind: leak, cases: [cycle-of-the-largest-blocks] }
   - { source: malloc, variant: counts_without_lock, clause: threads.race-free, batch: field, kind: race, cflags: &tsan [-fsanitize=thread, "-Wl,-Bsymbolic"] }
+  - { source: malloc, variant: free_slot_loses_its_size, clause: heap.valid, batch: field, args: [--validate, check_heap] }
   - { source: malloc, variant: thread_table_holds_128, clause: threads.safe, batch: field, cases: [threads/crowd] }
   - { source: starboard, variant: reported_failure_frees, clause: realloc.failure-intact, batch: field, kind: realloc, cases: [tracker/] }
   - { source: mem, variant: only_outgrown_frames_stay, clause: alloc.succeeds, batch: field, kind: realloc, cases: [realloc/plain] }
@@ -425,6 +426,7 @@ legal:
   - { source: malloc, variant: slow_calls, cases: *slow, args: [--skip, exhaust] }
   - { source: malloc, variant: noisy, cases: [fresh/, threads/, system/, errno] }
   - { source: malloc, variant: own_thread }
+  - { source: malloc, variant: none, cflags: [-O2], args: [--validate, check_heap], cases: [heap.valid, threads/resize] }
   - { source: malloc, variant: spin_lock, cases: [schedules] }
   - { source: malloc, variant: yielding_lock, cases: [schedules] }
   - { source: malloc, variant: blocks_signals, cases: [schedules] }

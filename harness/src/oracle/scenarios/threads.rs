@@ -119,7 +119,7 @@ fn judge(rooms: &Rooms, count: u64, work: Work, start: Start) -> Judged {
     if profile.has_tsan {
         verdict.count(ThreadsRaceFree);
     }
-    let ending = endings.into_iter().reduce(Ending::or_worse);
+    let ending = endings.into_iter().reduce(Ending::or_worse).or_else(|| calls.validate().err());
     if let Some(Ending::Broken(_)) = ending {
         verdict.broke_among_threads();
     }
