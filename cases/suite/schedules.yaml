@@ -17,10 +17,10 @@
   steps:
     - preempt(0, 0)
     - if work == 0: ['use take(3000, count, size)']
-    - if work == 1: ['use give(4000, count)', 'use take(3000, count / 2, size)']
+    - if work == 1: ['use give(0, count)', 'use take(3000, count / 2, size)']
     - smaller = alloc(size / 2) -> any
     - larger = alloc(2 * size) -> any
-    - if work == 2: ['use take(3000, 1, size)', 'use give(4000, 1)']
+    - if work == 2: ['use take(3000, 1, size)', 'use give(4001, 1)']
 
 - case: threads/schedules
   clause: threads.safe
@@ -35,26 +35,20 @@
   steps:
     - let size = min(regime + other * random(3 * BREADTH + other, 2 * regime), ROOM / 64)
     - let count = max(min(220 + 400 * other, min((1 + 2 * other) * 1MiB, ROOM / 16) / size), 4)
-    # Thread 0 may free the blocks from 0 on, and thread 1 those from 4000 on.
-    - let theirs = 2 + (work == 1) * (count - 2)
-    - let own = first != frees_others && first != ends
+    # One thread takes the blocks from 0 on. Threads 0 and 1 both free those, and whoever comes first does.
+    - let maker = (first == frees_others) + 2 * (first == adopts)
+    - let frees = first == frees_own || first == frees_others
     - turns t < 2 + (first == adopts):
+        - if first != grows:
+            - if t == 1 && first != adopts: ['use take(4000, 2, size)', 'use give(4000, 1)']
+            - if t == maker: ['use take(0, count, size)', 'use give(0, 2 + (frees == 0) * count / 2)']
+            - if t < 2: [pass_turn()]
         - if t == 0:
-            - if first != grows && first != adopts:
-                - if first != frees_others: ['use take(0, count, size)']
-                - if own == 0: ['use take(4000, theirs, size)']
-                - use give(0, 2 + (first == reuses || first == ends) * (count - 4))
-            - if first != grows: [pass_turn()]
             - preempt(0, 0)
-            - if first == frees_own || first == frees_others: ['use give(0, count - 2)']
-            - if first == grows || first == reuses || first == adopts: ['use take(6000, count, size)']
+            - if frees: ['use give(0, count - 2)']
+            - if frees == 0 && first != ends: ['use take(6000, count, size)']
             - if first != ends: ['preempt(0, 0)', 'use give(count - 2, 2)', 'use take(8000, 8, size)']
-        - if t == 1:
-            - if first == frees_others: ['use take(0, count, size)']
-            - if first == frees_own || first == reuses: ['use take(4000, theirs, size)', 'use give(4000, 1)']
-            - if first != grows: [pass_turn()]
-            - use interfere(count, size)
-        - if t == 2: ['use take(4000, theirs, size)', 'use take(0, count, size)', 'use give(0, count - 2)']
+        - if t == 1: ['use interfere(count, size)']
     - use take(10000, count, size)
 
 - case: threads/schedules-by-entry-point

@@ -27,10 +27,13 @@ pub fn plan(found: &[(u64, Stop)], variants: u64, budget: u32, breadth: u32) -> 
     let mut firsts = Vec::from_iter(firsts.into_iter().flat_map(in_each_variant));
     rng.shuffle(&mut firsts);
     // What only a later call reaches is what tight loops reach least.
-    firsts.sort_by_key(|(_, stop)| stop.call == 1);
+    firsts.sort_by_key(|(_, stop)| (!stop.writes, stop.call == 1));
     let firsts = in_rounds(firsts, usize::MAX, |(_, stop)| (stop.offset, u64::from(stop.site)));
     let firsts = in_rounds(firsts, usize::MAX, |(row, stop)| (stop.offset, row % variants));
-    let mut firsts = in_rounds(firsts, TRIES_OF_A_PLACE * scale, |(_, stop)| (stop.offset, 0));
+    // An update is lost at a write, so those come twice in a round.
+    let of_place =
+        |(row, stop): &(u64, Stop)| (stop.offset, if stop.writes { row % variants % 2 } else { 0 });
+    let mut firsts = in_rounds(firsts, TRIES_OF_A_PLACE * scale, of_place);
     let budget = budget as usize * scale;
     firsts.truncate(budget - budget / TWO_STOPS);
     let with_second = |(row, first): &(u64, Stop)| {
@@ -59,7 +62,7 @@ mod tests {
     use super::*;
 
     fn stop(thread: u8, offset: usize) -> Stop {
-        Stop { site: 0, thread, call: 1, offset }
+        Stop { site: 0, thread, call: 1, offset, writes: false }
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use super::check::Check;
 use super::verdict::{Judged, Verdict, not_applicable};
 use crate::api::{Function, Profile, WrongConstant};
+use crate::sys::c_library::LIBC;
 use sbconform_cases::Clause;
 
 fn names(functions: &[Function]) -> String {
@@ -27,11 +28,13 @@ pub fn check(verdict: &Verdict, profile: &Profile, clause: Clause, wanted: &[Fun
 
 /// What a library lacks does harm only where it is the process's malloc. Elsewhere that is a note.
 pub fn check_complete(verdict: &Verdict, profile: &Profile) -> Judged {
-    let missing = missing(profile, &Profile::REPLACED_TOGETHER);
+    let mut wanted = Vec::from(Profile::REPLACED_TOGETHER);
+    wanted.retain(|function| !LIBC.lacks.contains(&function.name()));
+    let missing = missing(profile, &wanted);
     if !profile.replaces_malloc() {
         return not_applicable("the library does not replace malloc");
     } else if missing.is_empty() || profile.is_preloaded {
-        return check(verdict, profile, Clause::ExportsComplete, &Profile::REPLACED_TOGETHER);
+        return check(verdict, profile, Clause::ExportsComplete, &wanted);
     }
     verdict.note(Clause::ExportsComplete, || {
         format!("in LD_PRELOAD it would leave {} to libc", names(&missing))

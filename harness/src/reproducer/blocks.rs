@@ -85,6 +85,14 @@ impl Writer<'_> {
     pub fn if_present(&self, call: &Call, lines: Lines) -> Written {
         let heap = call.place.as_ref().filter(|it| it.is_assignable() && self.repeats);
         let heap = self.heap(heap)?.filter(|_| heap.is_some()).map(|it| format!("{it}.id"));
+        // A block is no other thread's to use while a call on it is stopped.
+        let lines = match self.block(call)?.filter(|_| self.in_turns) {
+            Some(block) => {
+                let [begin, end] = [1, 0].map(|it| vec![format!("{block}.is_busy = {it};")]);
+                when(&[format!("!{block}.is_busy")], [begin, lines, end].concat())
+            }
+            None => lines,
+        };
         let block = self.block(call)?.filter(|_| self.repeats || !self.profile.rules().takes_null);
         Ok(when(&Vec::from_iter(heap.into_iter().chain(block.map(|it| format!("{it}.at")))), lines))
     }

@@ -156,7 +156,7 @@ static Number scattered(Unsigned key, Unsigned bound) {
 }
 
 // A block or a mapping. Its tag decides the bytes that are written to it.
-typedef struct { unsigned char *at; size_t size, asked, alignment; Unsigned tag; void *heap; const char *origin; } Block;
+typedef struct { unsigned char *at; size_t size, asked, alignment; Unsigned tag; void *heap; const char *origin; int is_busy; } Block;
 
 #define FROM(block, call) ((block).origin && strcmp((block).origin, call) == 0)
 

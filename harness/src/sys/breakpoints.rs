@@ -169,7 +169,9 @@ fn follow(code: &Code, trail: &mut Trail, aim: Aim, start: usize, has_frame: boo
         if matches!(flow, Call | IndirectCall)
             || (!takes_step && is_shared(&instruction, has_frame))
         {
-            code.note(trail, aim, address);
+            let compares = matches!(instruction.mnemonic(), Mnemonic::Cmp | Mnemonic::Test);
+            let writes = flow == Next && instruction.op0_kind() == OpKind::Memory && !compares;
+            code.note(trail, aim, address, writes);
         }
         if matches!(flow, ConditionalBranch | XbeginXabortXend | Call | IndirectCall | Interrupt) {
             plant(code, trail, next);

@@ -14,6 +14,8 @@ pub struct CLibrary {
     pub files: &'static [&'static str],
     /// dlopen's flag for a library whose calls of its own functions must reach those, if there is one.
     pub deep_binding: Option<i32>,
+    /// The allocating functions of other C libraries that it lacks.
+    pub lacks: &'static [&'static str],
     /// The symbol behind `pthread_atfork`.
     pub atfork: &'static CStr,
     /// The commands that may compile for it, the surest first.
@@ -28,6 +30,7 @@ pub const LIBC: CLibrary = cfg_select! {
         markers: &["__dls3"],
         files: &["libc.so", "libc.musl-", "ld-musl-"],
         deep_binding: None,
+        lacks: &["pvalloc"],
         atfork: c"pthread_atfork",
         compilers: &["musl-gcc", "cc"],
     },
@@ -37,6 +40,7 @@ pub const LIBC: CLibrary = cfg_select! {
         markers: &["gnu_get_libc_version", "_rtld_global"],
         files: &["libc.so", "libc-2", "libpthread"],
         deep_binding: Some(libc::RTLD_DEEPBIND),
+        lacks: &[],
         atfork: c"__register_atfork",
         compilers: &["cc"],
     },

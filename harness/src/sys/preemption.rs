@@ -47,6 +47,8 @@ pub struct Stop {
     pub call: u32,
     /// The place in the port's library.
     pub offset: usize,
+    /// Whether the port is known to write there.
+    pub writes: bool,
 }
 
 /// What a thread is out for.
@@ -191,7 +193,7 @@ pub fn at_hook(address: usize) {
     } else if let Ok(mut trail) = code.trail.try_lock()
         && code.mark_new(&mut trail, address, SEEN)
     {
-        code.note(&mut trail, aim, address);
+        code.note(&mut trail, aim, address, false);
     }
 }
 
@@ -213,9 +215,14 @@ impl Code {
     }
 
     /// Keeps a place, if the thread searches.
-    pub(super) fn note(&self, trail: &mut Trail, aim: Aim, address: usize) {
+    pub(super) fn note(&self, trail: &mut Trail, aim: Aim, address: usize, writes: bool) {
         if aim.stop.call == 0 && trail.places.len() < MOST_PLACES {
-            trail.places.push(Stop { call: aim.calls, offset: address - self.base, ..aim.stop });
+            trail.places.push(Stop {
+                call: aim.calls,
+                offset: address - self.base,
+                writes,
+                ..aim.stop
+            });
         }
     }
 

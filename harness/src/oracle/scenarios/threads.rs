@@ -80,6 +80,7 @@ pub fn preempt(call: i128, offset: i128) {
             thread: thread - 1,
             call: call as u32,
             offset: offset as usize,
+            writes: false,
         });
     }
 }

@@ -17,7 +17,21 @@ pub unsafe extern "C" fn get_bounds(high: *mut *mut c_void, low: *mut *mut c_voi
             libc::pthread_attr_getstack(attributes.as_ptr(), &mut start, &mut size);
             libc::pthread_attr_destroy(attributes.as_mut_ptr());
         }
-        low.write(start);
-        high.write(start.wrapping_byte_add(size));
+        let top = start.wrapping_byte_add(size);
+        low.write(top.wrapping_byte_sub(size_of_main_stack().filter(|_| size > 0).unwrap_or(size)));
+        high.write(top);
+    }
+}
+
+/// How far this thread's stack may grow, where the C library tells only how far it has. musl does for the main one.
+fn size_of_main_stack() -> Option<usize> {
+    const WITHOUT_LIMIT: libc::rlim_t = 1 << 30;
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the limit is written to a valid place.
+    unsafe {
+        let is_so = cfg!(target_env = "musl")
+            && libc::syscall(libc::SYS_gettid) as libc::pid_t == libc::getpid()
+            && libc::getrlimit(libc::RLIMIT_STACK, &mut limit) == 0;
+        is_so.then_some(limit.rlim_cur.min(WITHOUT_LIMIT) as usize)
     }
 }
