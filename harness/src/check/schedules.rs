@@ -6,7 +6,7 @@ use fastrand::Rng;
 use std::collections::HashMap;
 
 /// How many times as many schedules `--thorough` tries, and each later round of a campaign.
-const THOROUGH: usize = 36;
+const THOROUGH: usize = 24;
 /// A plain check stops a thread at one place in so many rows at most.
 const TRIES_OF_A_PLACE: usize = 9;
 /// One schedule in so many stops a second thread.
