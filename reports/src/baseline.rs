@@ -14,7 +14,9 @@ const VERSION: u64 = 1;
 const SUITE: u64 = 2;
 
 /// What the ids hold of the cases that the second edition added for old clauses, or gave other random numbers.
-const RENEWED_CASES: [&str; 16] = [
+const RENEWED_CASES: [&str; 18] = [
+    "threads/schedules",
+    "threads/race-free",
     "/new/",
     "/pvalloc/",
     "/trim/",
