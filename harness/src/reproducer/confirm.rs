@@ -6,6 +6,7 @@ use crate::sys::strays;
 use std::env;
 use std::ffi::OsStr;
 use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -54,6 +55,8 @@ pub fn confirm(reproducer: &Reproducer, library: &OsStr, max_memory: u64) -> Con
 
 /// Runs a command, unless it takes too much time or memory.
 fn exit_code(command: &mut Command, max_memory: u64) -> Option<i32> {
+    // A port that signals its process group must not reach us, or the shell that started us.
+    command.process_group(0);
     let mut child = command.stdin(Stdio::null()).stdout(Stdio::null()).spawn().ok()?;
     let (id, began) = (child.id().cast_signed(), Instant::now());
     while began.elapsed() < TIME && strays::resident_in_tree(id) <= max_memory {

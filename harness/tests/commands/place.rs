@@ -4,6 +4,7 @@ use crate::common;
 use crate::common::campaign::{ever_longer, time_option};
 use sbconform_reports::Run;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
@@ -79,9 +80,9 @@ impl Place {
         shell
     }
 
-    /// Runs a line of shell.
+    /// Runs a line of shell, in a process group of its own so that a stray signal ends no other test.
     pub fn sh(&self, line: &str) -> Ran {
-        Ran::of(line, self.shell(line).output().unwrap())
+        Ran::of(line, self.shell(line).process_group(0).output().unwrap())
     }
 
     /// Runs `sbconform` with these arguments, as a shell reads them.
