@@ -266,7 +266,10 @@ impl Port {
         let own: Vec<_> =
             self.handles.iter().filter_map(file_behind).map(|(file, _)| file).collect();
         let all = libraries::loaded().into_iter().map(|library| library.file);
-        all.skip_while(|file| !own.contains(file)).collect()
+        // The runtime that we load for its operators is not there for its other APIs.
+        let is_lent =
+            |file: &PathBuf| self.cxx.is_some() && !self.links_cxx && file.ends_with(CXX_RUNTIME);
+        all.skip_while(|file| !own.contains(file)).filter(|file| !is_lent(file)).collect()
     }
 
     /// Whether the loader would find a symbol for the port.
@@ -339,11 +342,13 @@ impl Port {
     }
 }
 
+const CXX_RUNTIME: &str = "libstdc++.so.6";
+
 /// Loads GCC's C++ library for the whole process, if the machine has it.
 pub fn load_cxx_runtime() -> Option<Runtime> {
     static RUNTIME: OnceLock<Option<Runtime>> = OnceLock::new();
     *RUNTIME.get_or_init(|| {
-        let library = open("libstdc++.so.6".as_ref(), RTLD_GLOBAL).ok()?;
+        let library = open(CXX_RUNTIME.as_ref(), RTLD_GLOBAL).ok()?;
         Runtime::find(|name| find(&library, name))
     })
 }

@@ -1,5 +1,6 @@
 //! Ends the processes that a port starts and that leave its process group, as a daemon does.
 
+use std::os::unix::process::CommandExt;
 use std::{fs, process, ptr};
 
 /// The orphans among this process's descendants. Dropping it kills them.
@@ -11,8 +12,7 @@ pub struct Strays {
 impl Strays {
     /// Makes this process the parent of every later orphan below it, where the system allows.
     pub fn adopt() -> Strays {
-        // SAFETY: the request takes no pointer.
-        unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong) };
+        become_subreaper();
         Strays { spared: children() }
     }
 
@@ -45,6 +45,21 @@ impl Drop for Strays {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+fn become_subreaper() {
+    // SAFETY: the request takes no pointer.
+    unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong) };
+}
+
+/// Has a command's process become the parent of every orphan below it, so that `kill_tree` finds those.
+pub fn let_adopt(command: &mut process::Command) {
+    let adopt = || {
+        become_subreaper();
+        Ok(())
+    };
+    // SAFETY: it makes one system call, which is safe between fork and exec.
+    unsafe { command.pre_exec(adopt) };
 }
 
 fn children() -> Vec<i32> {

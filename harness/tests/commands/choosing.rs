@@ -14,7 +14,10 @@ fn filters_match_ids_and_clauses() {
     let (required, usual) = ("malloc/exports/required", "malloc/exports/usual");
     for (filters, expected) in [
         ("exports", &[required, usual, "malloc/exports/complete"][..]),
-        ("exports/u free.null", &[usual, "malloc/free/null", "malloc/fresh/free-first"]),
+        (
+            "exports/u free.null --skip new/",
+            &[usual, "malloc/free/null", "malloc/fresh/free-first"],
+        ),
         ("exports --skip usual --skip complete", &[required]),
         ("--exact malloc/exports/usual", &[usual]),
         ("--exact exports/usual exports.required", &[required, usual]),

@@ -138,7 +138,7 @@ fn a_program_is_refused_with_the_library_that_its_malloc_comes_from() {
     }
     place.write("main.c", format!("{}\nint main(void) {{}}", include_str!("tiny.c")));
     place.sh("cc -w main.c -o app").exits(0);
-    place.run("./app").refuses("its malloc is linked into it");
+    place.run("./app").refuses("its allocator is linked into it").says("libsbworker.a");
 }
 
 #[test]
