@@ -170,7 +170,7 @@ impl fmt::Display for Obstacle {
             Unobservable(what) => return write!(f, "{what} cannot be observed here, as under an emulator; run on real hardware"),
             FixedClock(why) => return write!(f, "the port's clock could not be moved on, because {why}; check what it does after idle time in a test of your own"),
             TooSlow => "the port is too slow here to tell a cache from a leak; use a faster machine, or lower --max-memory",
-            Sanitizer => "a sanitizer's runtime cannot survive running out of memory, a system call that fails, or a call in a thread's last destructors; check a build without it too",
+            Sanitizer => "a sanitizer's runtime cannot survive running out of memory, a system call that fails, ever new addresses, or a call in a thread's last destructors; check a build without it too",
             UnknownVersion => "it depends on the Starboard version; give --starboard-version",
             UnknownAutoExtend => "the value of AUTO_EXTEND is unknown; give --auto-extend-flag",
             NeverRunsOut => "the port's memory did not run out: it draws on space that it reserved earlier; declare that with --heap-size, or check a build that reserves less",

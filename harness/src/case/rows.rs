@@ -161,6 +161,7 @@ impl<'a> Rows<'a> {
                 });
                 // A sweep's sums are its own bookkeeping. Those of another case tell its reader something.
                 if self.case.is_sweep() {
+                    expr.settle(self.profile);
                     expr.fold();
                 }
             }
@@ -334,8 +335,13 @@ fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
         }
         _ => true,
     };
-    let fits =
-        |family: &&Family| case.runs_on(family) && calls.iter().all(|call| can_make(family, call));
+    // A case that names families, as a finding does, may have calls that no single one can make.
+    let names_families = calls
+        .iter()
+        .any(|call| call.place.as_ref().is_some_and(|it| Family::named(&it.name).is_some()));
+    let fits = |family: &&Family| {
+        case.runs_on(family) && (names_families || calls.iter().all(|call| can_make(family, call)))
+    };
     for family in profile.families().filter(fits).take(if by_family { usize::MAX } else { 1 }) {
         // A missing entry point is for its own cases to mention.
         let ops = family.functions.iter().map(|(op, _)| *op);

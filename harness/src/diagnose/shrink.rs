@@ -1,6 +1,6 @@
 //! Shrinks a program: drops steps, unwraps loops, then simplifies calls and numbers.
 
-use crate::program::{self, Call, Expr, Head, Name, Op, Step, with_value};
+use crate::program::{self, Call, Expr, Head, Leaf, Name, Op, Step, with_value};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
@@ -32,6 +32,26 @@ pub fn shrink(
 fn leaves_race_to_luck(best: &[Step], candidate: &[Step]) -> bool {
     let delays = |steps| program::has_call(steps, &|call| call.op == Op::SlowSetUp);
     delays(best) && !delays(candidate) && program::has_block(candidate, &Head::starts_threads)
+}
+
+/// Whether threads that take turns assign the same handle. Each then loses the other's block, and so would the C program.
+fn share_a_handle(steps: &[Step]) -> bool {
+    fn is_common(step: &Step, thread: Name) -> bool {
+        let tells_apart = |expr: &Expr| expr.has(&|leaf| leaf == Leaf::Variable(thread));
+        match step {
+            Step::Call(call) => {
+                call.result.as_ref().is_some_and(|it| !it.index.as_deref().is_some_and(tells_apart))
+            }
+            Step::Block(Head::If(condition), _) if tells_apart(condition) => false,
+            Step::Block(_, body) => body.iter().any(|it| is_common(it, thread)),
+            Step::Statement(_) => false,
+        }
+    }
+    steps.iter().any(|step| match step {
+        Step::Block(Head::Turns(thread, _), body) => body.iter().any(|it| is_common(it, *thread)),
+        Step::Block(_, body) => share_a_handle(body),
+        Step::Call(_) | Step::Statement(_) => false,
+    })
 }
 
 struct Shrinker<'a> {
@@ -69,6 +89,7 @@ impl Shrinker<'_> {
         let kept = candidate != self.best
             && !program::calls(&candidate).is_empty()
             && !leaves_race_to_luck(&self.best, &candidate)
+            && (share_a_handle(&self.best) || !share_a_handle(&candidate))
             && self.tried.insert(program::lines(&candidate))
             && (self.still_fails)(&candidate)?;
         if kept {

@@ -246,6 +246,10 @@ impl<'a> Calls<'a> {
         if !self.profile.maps_through_libc() {
             return not_applicable("it places mappings upward, and the library imports no mmap");
         }
+        // ThreadSanitizer keeps its own records of each address that was ever used, which would pass for a leak.
+        if self.profile.has_tsan {
+            return unchecked(Obstacle::Sanitizer);
+        }
         Need::Memory
             .met(self.redirect(Purpose::Mapping))
             .inspect(|()| upward::leave_gaps(period as usize))

@@ -225,6 +225,20 @@ impl Expr {
         simpler.into_iter().for_each(|it| *self = it);
     }
 
+    /// Puts numbers in the place of the constants that options decide, so that it means the same in any run.
+    pub fn settle(&mut self, profile: &Profile) {
+        match self {
+            Expr::Leaf(Leaf::Constant(constant @ (Constant::Room | Constant::Breadth))) => {
+                profile.constant(*constant).into_iter().for_each(|it| *self = Expr::Number(it))
+            }
+            Expr::Binary(_, sides) => {
+                sides.0.settle(profile);
+                sides.1.settle(profile);
+            }
+            Expr::Number(_) | Expr::Leaf(_) => {}
+        }
+    }
+
     /// Whether it has such a leaf.
     pub fn has(&self, is_such: &impl Fn(Leaf) -> bool) -> bool {
         match self {

@@ -6,7 +6,10 @@ use crate::api::{Family, Function, MIB, Op, Receiver, Type, UNTOUCHED_ERRNO, err
 use crate::oracle::{Check, Growth};
 use crate::program::{Call, Expect, Expr, Handle};
 use sbconform_cases::Clause;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+/// The functions that free some blocks, each with the origins of the blocks that it takes.
+pub type Frees = BTreeMap<Function, BTreeSet<String>>;
 
 impl Writer<'_> {
     /// The variable of the block that a call is made on, unless that is a special one.
@@ -33,8 +36,11 @@ impl Writer<'_> {
     /// The family that a call goes to: that of its block, or else the one that it names.
     pub fn family(&self, call: &Call) -> &'static Family {
         // A block that is resized into another handle stays in its family.
-        let origin = |call: &Call| self.origin(call.subject.as_ref()?.name, Kind::Block);
-        let origins = std::iter::successors(Some(call.clone()), origin).take(self.calls.len() + 1);
+        let mut seen = HashSet::new();
+        let origins = std::iter::successors(Some(call.clone()), |call| {
+            let name = Some(call.subject.as_ref()?.name).filter(|name| seen.insert(*name))?;
+            self.origin(name, Kind::Block)
+        });
         let named = origins.filter_map(|it| Family::named(&it.place?.name)).last();
         named.unwrap_or(self.profile.main_family())
     }
@@ -174,34 +180,37 @@ impl Writer<'_> {
         if self.profile.rules().receiver == Receiver::Heap && old.is_none() {
             lines.push(format!("{holder}.heap = {};", self.receiver(call)?));
         }
-        let mut frees = self.calls.iter().filter(|it| it.op.frees());
         let handle = call.result.as_ref().or(call.subject.as_ref());
-        if frees
-            .clone()
-            .any(|it| handle.is_some_and(|handle| self.frees_of(handle, it.op).len() > 1))
+        let is_used = |op: &&Op| op.frees() && self.calls.iter().any(|it| it.op == **op);
+        let frees = Vec::from_iter(Op::ALL.iter().filter(is_used).copied());
+        if handle.is_some_and(|handle| frees.iter().any(|op| self.frees_of(handle, *op).len() > 1))
         {
             lines.push(format!("{holder}.origin = {};", origin_name(family, call.op)));
         }
         let takes_alignment = |it: Function| it.params().contains(&Type::Alignment);
-        if frees.any(|it| family.freeing(it.op, call.op).is_some_and(takes_alignment)) {
+        if frees.iter().any(|op| family.freeing(*op, call.op).is_some_and(takes_alignment)) {
             lines.push(format!("{holder}.alignment = {};", self.value(&call.args[0])?));
         }
         Ok(lines)
     }
 
     /// Each function behind the freeing `op` for the blocks under a name, with their origins.
-    fn frees_of(&self, handle: &Handle, op: Op) -> BTreeMap<Function, BTreeSet<String>> {
+    fn frees_of(&self, handle: &Handle, op: Op) -> Frees {
+        if let Some(known) = self.file.borrow().variables.frees.get(&(handle.name, op)) {
+            return known.clone();
+        }
         let assigns = |call: &&&Call| {
             let holder = call.result.as_ref().or(call.subject.as_ref());
             call.op.allocates() && holder.is_some_and(|it| it.name == handle.name)
         };
-        let mut frees = BTreeMap::<_, BTreeSet<_>>::new();
+        let mut frees = Frees::new();
         for call in self.calls.iter().filter(assigns) {
             let family = self.family(call);
             if let Some(function) = family.freeing(op, call.op) {
                 frees.entry(function).or_default().insert(origin_name(family, call.op));
             }
         }
+        self.file.borrow_mut().variables.frees.insert((handle.name, op), frees.clone());
         frees
     }
 

@@ -1,9 +1,11 @@
 //! A program's handles, counters and variables as C variables.
 
+use super::blocks::Frees;
 use super::writer::{Lines, Writer, Written, under};
 use crate::api::{Family, Op};
 use crate::oracle::Key;
 use crate::program::{Call, Handle, Name};
+use std::collections::HashMap;
 
 /// The longest array. It costs address space alone.
 const MOST_ELEMENTS: i128 = 1 << 22;
@@ -48,6 +50,8 @@ pub struct Variables {
     all: Vec<Variable>,
     /// The calls that have assigned handles so far.
     assignments: Vec<Call>,
+    /// What frees the blocks under a name, kept because a long finding asks for each of its calls.
+    pub frees: HashMap<(Name, Op), Frees>,
     /// The families whose heap or allocator has been made.
     pub receivers: Vec<Name>,
 }

@@ -195,8 +195,8 @@ fn wake_all() {
 fn futex(operation: i32, value: u32, time: Option<&libc::timespec>) {
     let (operation, time) =
         (operation | libc::FUTEX_PRIVATE_FLAG, time.map_or(ptr::null(), ptr::from_ref));
-    // SAFETY: the word is a static, and the time is NULL or valid.
     keeping_errno(|| {
+        // SAFETY: the word is a static, and the time is NULL or valid.
         _ = unsafe { libc::syscall(libc::SYS_futex, TURN.as_ptr(), operation, value, time) }
     });
 }

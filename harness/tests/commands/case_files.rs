@@ -27,6 +27,17 @@ fn a_file_of_format_1_runs() {
 }
 
 #[test]
+fn a_case_may_name_families_of_which_none_has_all_its_calls() {
+    let place = Place::new();
+    let steps = "['a = malloc.calloc(1, 8)', 'b = op_new.alloc(8)', 'free_nothrow(b)']";
+    place.write(
+        "own.yaml",
+        format!("- {{ case: mixed, clause: block.stable, apis: [malloc], steps: {steps} }}"),
+    );
+    assert_eq!(place.saved("replay --reference own.yaml", 0).results[0].status, Status::Pass);
+}
+
+#[test]
 fn every_encoding_gives_the_same_result() {
     let place = Place::new();
     let results = |bytes: &[u8]| {

@@ -19,6 +19,9 @@ const LEAST_LEAK: u64 = 256 * KIB;
 /// Growth that is still below that after this many blocks is about a byte a block, and is let go.
 const ENOUGH_BLOCKS: u64 = 200_000;
 
+/// A mixed history may need so many rounds before its holes lie as they did in an earlier one.
+const SETTLING_ROUNDS: u64 = 64;
+
 /// The high-water marks of a cycle.
 #[derive(Clone, Copy, Default)]
 pub struct HighWater {
@@ -135,7 +138,11 @@ impl Trend {
         let (resident, held) = (2 * space < last.growth, next.held_since(&self.start));
         // Large blocks are only sampled, so one that shifts in its mapping keeps touching new pages.
         let may_be_shifting = resident && held <= 2 * self.round.bytes;
-        if caches_are_full && last.continues(&self.earlier) && !may_be_shifting {
+        let may_be_settling = self.rounds < SETTLING_ROUNDS
+            && !is_space
+            && next.growth_since(&self.start) <= self.round.bytes;
+        if caches_are_full && last.continues(&self.earlier) && !may_be_shifting && !may_be_settling
+        {
             return Reading::Leak(Leak {
                 last,
                 is_space,
@@ -170,18 +177,28 @@ mod tests {
     /// The leak of a port that holds so much usable memory, and so much bare address space, after
     /// each number of blocks of one size.
     fn leak_of(size: u64, counts_space: bool, holds: impl Fn(u64) -> (u64, u64)) -> Option<Leak> {
+        leak_in(Amount { blocks: 1, bytes: size }, counts_space, holds)
+    }
+
+    /// The same after each number of such rounds.
+    fn leak_in(
+        round: Amount,
+        counts_space: bool,
+        holds: impl Fn(u64) -> (u64, u64),
+    ) -> Option<Leak> {
         let marks = |blocks| {
             let (memory, reserved) = holds(blocks);
             let space = Space { mapped: memory + reserved, accessible: memory };
             HighWater { footprint: Footprint { space, resident: memory }, ..HighWater::default() }
         };
-        let (round, start) = (Amount { blocks: 1, bytes: size }, marks(512));
+        let rounds = 512 / round.blocks;
+        let start = marks(rounds);
         let mut trend = Trend {
             round,
             quarantine: QUARANTINE,
             is_refused: false,
             counts_space,
-            rounds: 512,
+            rounds,
             start,
             level: start,
             earlier: Window::default(),
@@ -215,6 +232,13 @@ mod tests {
     #[test]
     fn a_cache_that_counts_blocks_is_no_leak_however_large_they_are() {
         assert!(leak_of(MIB, false, |blocks| (blocks.min(512) * MIB, 0)).is_none());
+    }
+
+    #[test]
+    fn a_mixed_history_has_time_to_settle_and_a_leak_in_one_still_shows() {
+        let round = Amount { blocks: 240, bytes: 13 * MIB };
+        assert!(leak_in(round, false, |rounds| (rounds.min(20) * 160 * KIB, 0)).is_none());
+        assert!(leak_in(round, false, |rounds| (rounds * 160 * KIB, 0)).is_some());
     }
 
     #[test]
