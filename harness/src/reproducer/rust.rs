@@ -57,11 +57,11 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
     let handles = printer.handles.take();
     body.extend(handles.iter().map(|name| format!("{name}.check();")));
     if breach.check == Zeroed && !printer.is_limited.get() {
-        body.insert(0, "// Memory may be zero by luck until it has been used.".into());
-        body.extend(
-            handles.iter().map(|name| format!("{name}.0.iter().for_each(dealloc);")),
-        );
-        body = braced("for _ in 0..16", body);
+        body.extend(handles.iter().map(|name| format!("{name}.0.iter().for_each(dealloc);")));
+        body.push("// Memory may be zero by luck until it has been used.".into());
+        body.push("let used = &Slot::default();".into());
+        body.extend(["alloc(used, 60_000, 1);".into(), "dealloc(used);".into()]);
+        body = braced("for _ in 0..2", body);
     } else if is_race(breach.signature.clause) {
         body = braced(&format!("for _ in 0..{ROUNDS}"), body);
     }

@@ -80,6 +80,7 @@ pub fn in_call<T>(call: impl FnOnce() -> T) -> T {
 }
 
 /// Says that the call is slow through our own doing.
+#[cfg(any(target_arch = "x86_64", target_arch = "x86"))]
 pub fn make_progress() {
     own_seat().inspect(|seat| _ = seat.progress.fetch_add(2, SeqCst));
 }

@@ -42,7 +42,8 @@ fn a_schedule_names_its_line_and_its_c_program_forces_it() {
     let (place, check) = (slabs(&[]), "--prefix my_ --exact threads/schedules");
     place.run(&format!("libsound.so {check}")).exits(0).says("thread schedules passed");
     let ran = place.run(&format!("libracy.so {check} --emit-c repro.c")).exits(1);
-    let ran = ran.says("threads.safe").says("was stopped here").says(RACY_LINE).lacks("did not show");
+    let ran =
+        ran.says("threads.safe").says("was stopped here").says(RACY_LINE).lacks("did not show");
     // These would stand for other numbers in a run with other options.
     ran.lacks("BREADTH").lacks("ROOM");
     let reproducer = Reproducer::build(&place.read("repro.c"), QUICK).unwrap();

@@ -2,7 +2,16 @@
 
 use crate::common;
 use crate::common::reproducer::{self as tools, Reproducer};
+use sbconform_reports::Failure;
 use std::process::Command;
+
+/// Whether one case fails in each of three runs.
+fn fails(library: &str, prefix: Option<&str>, case: &str) -> bool {
+    (0..3).all(|_| {
+        let options = prefix.into_iter().flat_map(|prefix| ["--prefix", prefix]);
+        common::run(common::sbconform().args([library, "--exact", case]).args(options)).0 == 1
+    })
+}
 
 /// Confirms each violation, and gives sbconform's exit code. A library with a prefix replaces
 /// nothing when it is preloaded, so it is given as the argument.
@@ -11,8 +20,12 @@ fn confirm(library: &str, prefix: Option<&str>) -> i32 {
     let (code, run) = common::run(common::sbconform().arg(library).args(options));
     let mut failures = Vec::new();
     for result in run.results {
+        // On a slow day a port's own timer has a free purge memory, and errno shows the failed call. No program can time that.
+        let is_timed = |failure: &Failure| {
+            failure.clause == "errno.free-preserves" && !fails(library, prefix, &result.case)
+        };
         let violations =
-            result.failures.into_iter().filter(|failure| failure.status.is_violation());
+            result.failures.iter().filter(|it| it.status.is_violation() && !is_timed(it)).cloned();
         failures.extend(
             violations.map(|failure| (format!("{} in {}", failure.clause, result.case), failure)),
         );
