@@ -351,7 +351,9 @@ fn entries(case: &Case, profile: &Profile) -> Result<Vec<Entry>, String> {
         let ops: Vec<_> = if has_any { usable.map(Some).collect() } else { vec![None] };
         entries.extend(ops.into_iter().map(|op| (by_family.then_some(family), op)));
     }
-    if entries.is_empty() {
+    if entries.is_empty() && profile.families().any(|family| case.runs_on(family)) {
+        return Err("the library lacks a function that it calls".into());
+    } else if entries.is_empty() {
         let fitting = Family::of(profile.api).filter(|family| case.runs_on(family));
         let families: Vec<_> = fitting.map(|family| family.name).collect();
         return Err(format!(
