@@ -34,9 +34,11 @@ pub enum Error {
         /// What differs, such as `seed`.
         what: &'static str,
     },
-    /// HTML was asked of a build without it.
-    #[error("this build has no HTML reports; turn on the feature `html` of sbconform-reports")]
-    NoHtml,
+    /// HTML or JUnit was asked of a build without them.
+    #[error(
+        "this build has no HTML or JUnit reports; turn on the feature `markup` of sbconform-reports"
+    )]
+    NoMarkup,
     /// There is nothing to render.
     #[error("there is no run to report")]
     NoRuns,

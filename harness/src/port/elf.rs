@@ -21,8 +21,6 @@ use std::path::Path;
 /// What a shared library's file says about itself.
 #[derive(Debug, Default)]
 pub struct Facts {
-    /// Its SHA-256, in hex.
-    pub sha256: String,
     /// Its GNU build id, in hex.
     pub build_id: Option<String>,
     /// The sonames that it needs.
@@ -243,18 +241,22 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         let mut all = Function::of_c().map(|it| it.name()).chain(starboard::CONSTANTS);
         !exports.contains(*name) && all.any(|it| name.ends_with(it))
     };
-    let defined = || file.symbols().filter(|symbol| symbol.is_definition());
+    // A program may have hundreds of thousands of symbols, nearly all with the mangled names of C++ or Rust.
+    let (mangled, plain): (Vec<_>, Vec<_>) = (file.symbols().filter(|it| it.is_definition()))
+        .filter_map(|it| Some((it.name().ok()?, it)))
+        .partition(|(name, _)| name.starts_with("_ZN") || name.starts_with("_R"));
     let hidden: BTreeSet<_> =
-        defined().flat_map(|it| it.name()).filter(is_of_an_api).map(String::from).collect();
+        plain.iter().map(|it| it.0).filter(is_of_an_api).map(String::from).collect();
     let profile_file =
-        defined().find(|it| it.name() == Ok("__llvm_profile_filename")).and_then(|symbol| {
+        plain.iter().find(|it| it.0 == "__llvm_profile_filename").and_then(|(_, symbol)| {
             let section = file.section_by_index(symbol.section_index()?).ok()?;
             let text = section.data_range(symbol.address(), symbol.size()).ok()??;
             Some(std::ffi::CStr::from_bytes_until_nul(text).ok()?.to_str().ok()?.to_owned())
         });
     // A C++ name holds the plain one.
     let is_starboards = |name: &str| {
-        Function::of(Function::SbFree.api()).any(|function| name.contains(function.name()))
+        name.contains("SbMemory")
+            && Function::of(Function::SbFree.api()).any(|function| name.contains(function.name()))
     };
 
     let worker = file.section_by_name(".sbworker").and_then(|it| it.data().ok());
@@ -273,7 +275,7 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
     Ok(Facts {
         writes_coverage: file.section_by_name("__llvm_prf_cnts").is_some()
             || names_gcov_file
-            || defined().any(|it| it.name() == Ok("__gcov_init")),
+            || plain.iter().any(|it| it.0 == "__gcov_init"),
         worker: worker.map(|version| String::from_utf8_lossy(version).into()),
         calls_itself: LIBC.deep_binding.is_none()
             && file.dynamic_relocations().into_iter().flatten().any(is_own_call),
@@ -292,13 +294,11 @@ fn parse<Header: FileHeader<Endian = Endianness>>(bytes: &[u8]) -> Result<Facts,
         is_runtime: sanitizer_in(&exports).is_some(),
         exports,
         imports: names(false),
-        sha256: hex(&Sha256::digest(bytes)),
+
         build_id: file.build_id().ok().flatten().map(hex),
         needed,
 
-        holds_starboard: file
-            .symbols()
-            .any(|symbol| symbol.is_definition() && symbol.name().is_ok_and(is_starboards)),
+        holds_starboard: mangled.iter().chain(&plain).any(|it| is_starboards(it.0)),
     })
 }
 

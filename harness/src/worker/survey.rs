@@ -7,7 +7,7 @@ use super::versions::{self, Version};
 use super::watch::Timeouts;
 use crate::api::{Function, Profile, Receiver, Rules, starboard};
 use crate::port::Sanitizer;
-use crate::port::elf::Facts;
+use crate::port::elf::{self, Facts};
 use crate::port::{self, LoadError, Origin, SymbolTable};
 use crate::sys::imports::Linkage;
 use crate::sys::limits::Resource;
@@ -90,7 +90,8 @@ impl Worker {
         let mut survey = Survey {
             library: Library {
                 name: self.spec.name(),
-                sha256: facts.as_ref().map(|facts| facts.sha256.clone()),
+                sha256: (exports.file.as_ref())
+                    .and_then(|it| Some(elf::identify(it.as_ref()).ok()?.0)),
                 build_id: facts.as_ref().and_then(|facts| facts.build_id.clone()),
             },
             file: exports.file.as_ref().map(|file| file.to_string_lossy().into()),

@@ -1,10 +1,11 @@
 //! The formats. Each lays out a [`View`] or a [`Matrix`], and escapes what its syntax needs.
 
-#[cfg(feature = "html")]
+#[cfg(feature = "markup")]
 mod html;
+#[cfg(feature = "markup")]
 mod junit;
 mod markdown;
-#[cfg(feature = "html")]
+#[cfg(feature = "markup")]
 mod plot;
 mod terminal;
 
@@ -40,14 +41,15 @@ pub fn render(runs: &[Run], format: Format) -> Result<String, Error> {
         (_, []) => return Err(Error::NoRuns),
         (Format::Json, [view]) => json(view.run)?,
         (Format::Json, _) => return Err(Error::SeveralRunsAsJson(runs.len())),
+        #[cfg(feature = "markup")]
         (Format::Junit, _) => junit::report(&views),
         (Format::Terminal { color }, [view]) => terminal::report(view, color, false),
         (Format::Terminal { color }, _) => terminal::matrix(&Matrix::of(&views), color),
-        #[cfg(not(feature = "html"))]
-        (Format::Html, _) => return Err(Error::NoHtml),
-        #[cfg(feature = "html")]
+        #[cfg(not(feature = "markup"))]
+        (Format::Html | Format::Junit, _) => return Err(Error::NoMarkup),
+        #[cfg(feature = "markup")]
         (Format::Html, [view]) => html::report(view),
-        #[cfg(feature = "html")]
+        #[cfg(feature = "markup")]
         (Format::Html, _) => html::matrix(&Matrix::of(&views)),
         (Format::Markdown, [view]) => markdown::report(view),
         (Format::Markdown, _) => markdown::matrix(&Matrix::of(&views)),
