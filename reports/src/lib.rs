@@ -3,6 +3,9 @@
 //! A [`Run`] holds everything that any report shows. [`merge`] joins the shards of one,
 //! a [`Baseline`] excuses its known failures, and [`render`] writes it in any [`Format`].
 
+// Parts of the views are only for HTML and JUnit.
+#![cfg_attr(not(feature = "markup"), allow(dead_code, unused_imports))]
+
 mod baseline;
 mod error;
 mod json;
