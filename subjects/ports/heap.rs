@@ -12,12 +12,18 @@ static mut MEMORY: [u8; 2 * SIZE] = [0; 2 * SIZE];
 
 /// `GlobalAlloc` and its contract, for one thread and in lent memory.
 pub trait Heap: Send {
+    /// # Safety
     /// `start` is the first of `SIZE` bytes that nothing else uses.
     unsafe fn open(start: *mut u8) -> Self;
     fn take(&mut self, layout: Layout) -> Option<NonNull<u8>>;
+    /// # Safety
+    /// As for `GlobalAlloc::dealloc`.
     unsafe fn give(&mut self, block: NonNull<u8>, layout: Layout);
 
     /// For an allocator without a `realloc` of its own.
+    ///
+    /// # Safety
+    /// As for `GlobalAlloc::realloc`.
     unsafe fn resize(
         &mut self,
         block: NonNull<u8>,
@@ -38,6 +44,7 @@ pub trait Heap: Send {
 pub struct Locked<H>(Mutex<Option<H>>);
 
 impl<H: Heap> Locked<H> {
+    #[allow(clippy::new_without_default, reason = "it is only ever a static")]
     pub const fn new() -> Self {
         Self(Mutex::new(None))
     }
