@@ -67,7 +67,7 @@ pub fn compile(profile: &Profile, steps: &[Step]) -> Vec<Call> {
 }
 
 /// The addresses of an allocator's functions.
-pub struct Allocator([*const c_void; 8]);
+pub struct Allocator([*const c_void; 10]);
 
 type One = unsafe extern "C" fn(usize) -> *mut u8;
 type Two = unsafe extern "C" fn(usize, usize) -> *mut u8;
@@ -85,6 +85,8 @@ impl Allocator {
             "memalign",
             "valloc",
             "posix_memalign",
+            "pvalloc",
+            "malloc_trim",
         ];
         Allocator(names.map(find))
     }
@@ -120,8 +122,18 @@ impl Allocator {
     }
 
     unsafe fn call(&self, &Call { op, first, size, .. }: &Call, old: usize) -> *mut u8 {
-        let [malloc, free, calloc, realloc, reallocarray, memalign, valloc, posix_memalign] =
-            self.0;
+        let [
+            malloc,
+            free,
+            calloc,
+            realloc,
+            reallocarray,
+            memalign,
+            valloc,
+            posix_memalign,
+            pvalloc,
+            trim,
+        ] = self.0;
         let mut stored = null_mut::<u8>();
         // SAFETY: each function has this many parameters of one word.
         unsafe {
@@ -131,6 +143,8 @@ impl Allocator {
             match op {
                 Op::Alloc => return one(malloc)(size),
                 Op::Valloc => return one(valloc)(size),
+                Op::Pvalloc => return one(pvalloc)(size),
+                Op::Trim => one(trim)(size),
                 Op::Calloc => return two(calloc)(first, size),
                 Op::Realloc => return two(realloc)(old, size),
                 Op::ReallocArray => return three(reallocarray)(old, first, size),
