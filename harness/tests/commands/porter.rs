@@ -42,7 +42,7 @@ fn cargo_test_shows_each_status() {
     porter("", "free/null").exits(101).says("1 failed").says("SIGABRT").says("rerun");
     porter("", "exports free/null --no-capture").exits(101).says("2 passed; 1 failed");
     // The first trial crashes, and is reported although it was not chosen.
-    porter("", "valloc")
+    porter("", "/valloc/")
         .exits(101)
         .says("1 ignored")
         .says("does not export valloc")
@@ -52,9 +52,9 @@ fn cargo_test_shows_each_status() {
 fn nextest_learns_of_skips_from_the_list() {
     let list =
         |arguments| porter("NEXTEST=1", &format!("--list --format terse {arguments}")).stdout;
-    assert_eq!(list("valloc/"), "malloc/valloc/sizes: test\n");
-    assert_eq!(list("valloc/ --ignored"), "malloc/valloc/sizes: test\n");
-    assert_eq!(list("exports/ --ignored"), "");
+    assert_eq!(list("/valloc/"), "malloc/valloc/sizes: test\n");
+    assert_eq!(list("/valloc/ --ignored"), "malloc/valloc/sizes: test\n");
+    assert_eq!(list("exports/required --ignored"), "");
     let run = |case| porter("NEXTEST=1", &format!("--exact {case} --nocapture"));
     run("malloc/exports/required").exits(0).says("1 passed");
     run("malloc/valloc/sizes").exits(101).says("not checked");
