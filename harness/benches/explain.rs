@@ -6,9 +6,9 @@
 mod common;
 
 use common::reproducer::{self, Reproducer};
-use common::zoo::{Port, Zoo};
+use common::zoo::{Port, Zoo, breached};
 use common::{median, scratch};
-use sbconform_reports::{Format, Run, render};
+use sbconform_reports::{Format, Run, Status, render};
 use std::collections::BTreeMap;
 use std::time::Instant;
 
@@ -18,7 +18,7 @@ const PAIRS: usize = 10;
 struct Measure {
     lines: usize,
     entries: usize,
-    /// Its time, over that of a passing check of the same source.
+    /// Its time, over that of a passing check of the same source with the same options.
     ratio: f64,
     /// The lines of its longest C program, and whether all of them fail here and pass on the reference.
     programs: (usize, bool),
@@ -30,8 +30,7 @@ fn main() {
     let faults: Vec<_> = Zoo::read().faulty.into_iter().filter(Port::fits_here).collect();
     let mut passing = BTreeMap::new();
     let mut measure = |port: &Port| {
-        let seconds =
-            *passing.entry(port.source.clone()).or_insert_with(|| passing_seconds(&port.source));
+        let seconds = *passing.entry((port.source.clone(), port.args.clone())).or_insert_with(|| passing_seconds(port));
         let it = measure(port, seconds);
         let (c_lines, confirmed) = it.programs;
         println!(
@@ -85,11 +84,14 @@ fn pairs(faults: &[Port]) -> Vec<Port> {
         .collect()
 }
 
-fn passing_seconds(source: &str) -> f64 {
-    let (folder, port) =
-        (scratch(), Port { source: source.into(), variant: "none".into(), ..Port::default() });
+fn passing_seconds(faulty: &Port) -> f64 {
+    let (folder, port) = (scratch(), Port { variant: "none".into(), cflags: Vec::new(), ..faulty.clone() });
     let library = port.build(folder.path());
-    median((0..5).map(|_| timed(&port, &library).1))
+    median((0..5).map(|_| {
+        let (run, seconds) = timed(&port, &library);
+        assert!(run.incomplete.is_none() && breached(&run, Status::Fail).is_empty(), "{} does not pass", port.name());
+        seconds
+    }))
 }
 
 fn timed(port: &Port, library: &std::path::Path) -> (Run, f64) {

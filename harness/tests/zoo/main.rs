@@ -23,11 +23,15 @@ fn main() -> ExitCode {
     };
     let mut trials =
         vec![Trial::test("every_binding_clause_has_a_fault", every_clause_has_a_fault)];
-    // Ignored because they are slow. The other legal ports meet the whole suite in `legal/`.
+    // These two groups are ignored because they are slow. The other legal ports meet the whole suite in `legal/`.
     let filtered = legal.iter().filter(|port| !port.cases.is_empty() && port.fits_here());
     trials.extend(filtered.map(|port| {
         let unfiltered = Port { cases: Vec::new(), ..port.clone() };
         trial("whole_suite", unfiltered, passes).with_ignored_flag(true)
+    }));
+    trials.extend(legal.iter().filter(|port| port.fits_here()).map(|port| {
+        let args = [&port.args[..], &["--thorough".into()]].concat();
+        trial("thorough", Port { args, cases: Vec::new(), ..port.clone() }, passes).with_ignored_flag(true)
     }));
     trials.extend(legal.into_iter().map(|port| trial("legal", port, passes)));
     trials.extend(faulty.into_iter().map(|port| trial("faulty", port, is_caught)));
