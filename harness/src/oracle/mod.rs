@@ -39,7 +39,7 @@ pub use options::Options;
 pub use outcome::{Breach, Choice, Ending, Observation, Outcome, Signature, Topic, is_race};
 pub use pages::posix::UNANSWERED;
 pub use pages::{MOST_REGIONS, mapping_name};
-pub use scenarios::churn::{BATCH, BURST, HEAD};
+pub use scenarios::churn::{BATCH, BURST, FORKS, HEAD};
 pub use scenarios::footprint::RESERVED_PIECE;
 pub use scenarios::threads::{CROWD, MOST_THREADS};
 pub use stack::{DEPTH, FRAME, GUARD};

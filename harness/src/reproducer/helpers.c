@@ -640,7 +640,7 @@ static void churn_in_bursts(void) {
 
 static void churn_and_fork(void) {
     static volatile int forks;
-    for (int status = 0; thread == 0 && forks < 100; forks++) {
+    for (int status = 0; thread == 0 && forks < $FORKS; forks++) {
         if (fork() == 0) {
             alarm(2);
             free_burst(left_burst);
@@ -649,7 +649,7 @@ static void churn_and_fork(void) {
         }
         EXPECT(wait(&status) < 0 || status == 0, "a forked child can allocate");
     }
-    while (forks < 100) {
+    while (forks < $FORKS) {
         if (thread == 1) take_burst();
         take_batch();
     }

@@ -69,7 +69,7 @@ fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, Stri
         ),
         ("FIRST_MAPPING", format!("{:#x}", upward::first(profile.word))),
     ];
-    let numbers: [(_, &dyn ToString); 21] = [
+    let numbers: [(_, &dyn ToString); _] = [
         ("MOST_TURNS", &turns::MOST_THREADS),
         ("PAGE", &profile.page),
         ("ALIGNMENT", &profile.alignment),
@@ -83,6 +83,7 @@ fn values(subject @ Subject { profile, .. }: Subject) -> Vec<(&'static str, Stri
         ("CROWD", &oracle::CROWD),
         ("HEAD", &oracle::HEAD),
         ("BATCH", &oracle::BATCH),
+        ("FORKS", &oracle::FORKS),
         ("BURST_BLOCKS", &oracle::BURST.blocks),
         ("BURST_BYTES", &oracle::BURST.bytes),
         ("FRAME", &oracle::FRAME),

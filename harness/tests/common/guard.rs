@@ -30,6 +30,11 @@ pub fn restart_clock() {
     });
 }
 
+/// Lets the command that was last made take as long as it needs.
+pub fn stop_clock() {
+    CLOCK.take();
+}
+
 /// A command that starts with no signal ignored or blocked, as `nohup` and `&` would leave some.
 pub fn command(program: impl AsRef<OsStr>) -> Command {
     restart_clock();

@@ -4,7 +4,7 @@
 #![allow(dead_code)]
 
 pub mod campaign;
-mod guard;
+pub mod guard;
 pub mod reproducer;
 pub mod zoo;
 

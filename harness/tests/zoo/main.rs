@@ -9,7 +9,7 @@ use libtest_mimic::{Arguments, Failed, Trial};
 use sbconform_cases::{Clause, Level};
 use sbconform_reports::{Run, Status, render_failures};
 
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 /// Whether threads can be stopped in a plain build here.
 const HAS_BREAKPOINTS: bool = cfg!(any(target_arch = "x86_64", target_arch = "x86"));
@@ -30,8 +30,7 @@ fn main() -> ExitCode {
         trial("whole_suite", unfiltered, passes).with_ignored_flag(true)
     }));
     trials.extend(legal.iter().filter(|port| port.fits_here()).map(|port| {
-        let args = [&port.args[..], &["--thorough".into()]].concat();
-        trial("thorough", Port { args, cases: Vec::new(), ..port.clone() }, passes).with_ignored_flag(true)
+        trial("thorough", port.clone(), passes_thoroughly).with_ignored_flag(true)
     }));
     trials.extend(legal.into_iter().map(|port| trial("legal", port, passes)));
     trials.extend(faulty.into_iter().map(|port| trial("faulty", port, is_caught)));
@@ -78,7 +77,19 @@ fn is_caught(port: &Port) -> Result<(), Failed> {
 
 fn passes(port: &Port) -> Result<(), Failed> {
     let folder = scratch();
-    let (code, run) = run(port.check(&port.build(folder.path())).args(&port.cases));
+    gives_pass(port, port.check(&port.build(folder.path())).args(&port.cases))
+}
+
+fn passes_thoroughly(port: &Port) -> Result<(), Failed> {
+    let folder = scratch();
+    let mut check = port.check(&port.build(folder.path()));
+    // A port that is slow to start is started some 30,000 times.
+    common::guard::stop_clock();
+    gives_pass(port, check.arg("--thorough"))
+}
+
+fn gives_pass(port: &Port, check: &mut Command) -> Result<(), Failed> {
+    let (code, run) = run(check);
     if code == 0 && breached(&run, Status::Warn) == port.warns {
         Ok(())
     } else {

@@ -38,8 +38,9 @@ pub const HEAD: usize = 32;
 pub const BURST: Amount = Amount { blocks: 1500, bytes: 512 * KIB };
 /// How many bursts stand for the least number of batches.
 const BURSTS: u64 = 12;
-/// How often to fork beside blocks that a thread's cache may serve.
-const FORKS_BESIDE_CACHED: usize = 26;
+/// How often to fork beside blocks that a thread's cache may serve. On a busy machine only about one
+/// fork in ten meets a lock that is held.
+pub const FORKS: usize = 100;
 /// The same beside larger ones, for which the other threads hold a lock far more of the time.
 const FORKS_BESIDE_LARGE: usize = 8;
 const LARGEST_CACHED: u64 = 32 * KIB;
@@ -116,7 +117,7 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
     let forks =
-        if request.bytes() <= LARGEST_CACHED { FORKS_BESIDE_CACHED } else { FORKS_BESIDE_LARGE };
+        if request.bytes() <= LARGEST_CACHED { FORKS } else { FORKS_BESIDE_LARGE };
     let (started, answers) = (Instant::now(), Need::Memory.met(pages::shared_words(forks))?);
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
