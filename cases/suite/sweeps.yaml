@@ -181,7 +181,8 @@
   fresh: true
   steps:
     # Threads are slow to start. So a round has many blocks, and a plain check has the main thread on one side.
-    - let each = 128 / (1 + 3 * (taker == few) + 15 * (taker == crowd))
+    # It takes millions of small blocks to fill a cache, so a round has yet more of those.
+    - let each = (128 << 3 * small) / (1 + 3 * (taker == few) + 15 * (taker == crowd))
     - if BREADTH || taker == main || giver == main:
         - cycle: ['use hand_over(each, false) with any(5000 - 4976 * small)']
 
