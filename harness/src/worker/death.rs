@@ -57,7 +57,9 @@ impl Death<'_> {
     /// A call that dies after a system call has failed did not survive that.
     fn clause_at_stake(&self) -> Clause {
         let Moment { activity, failure, .. } = self.moment;
-        match failure.filter(|_| matches!(activity.phase, Phase::Call | Phase::ModestCall)) {
+        // Among threads the journal shows whichever moved last, but an abort can only come from a call.
+        let is_in_call = matches!(activity.phase, Phase::Call | Phase::ModestCall) || (activity.threaded && self.aborted());
+        match failure.filter(|_| is_in_call) {
             _ if self.port_panic.is_some() => AllocNoUnwind,
             _ if !self.accesses.is_empty() => ThreadsRaceFree,
             _ if matches!(self.end, End::RanAway(_)) => AllocBounded,

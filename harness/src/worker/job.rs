@@ -6,14 +6,16 @@ use super::death::{Death, Fate};
 use super::protocol::{Fault, Job, Report, Workload};
 use super::rehearsal;
 use super::watch::{End, Timeouts};
-use crate::oracle::{Ending, Journal, Options, Oracle, Outcome};
+use crate::oracle::{Ending, Journal, Options, Oracle, Outcome, Signature};
 use crate::port::{LoadError, Port};
 use crate::program::Step;
 use crate::skip::Obstacle;
 use crate::sys::coverage::{self, Novelty};
 use crate::sys::imports::Purpose;
 use crate::sys::{mailbox, threads};
-use sbconform_cases::Clause::{self, SystemFailure, ThreadsFork, ThreadsRaceFree, ThreadsSafe};
+use sbconform_cases::Clause::{self, AllocExhaustion, SystemFailure, ThreadsFork, ThreadsRaceFree, ThreadsSafe};
+use sbconform_cases::{Api, Level};
+use sbconform_reports::Status;
 use std::ops::Range;
 use std::time::Instant;
 
@@ -185,9 +187,7 @@ impl Worker {
             return Ok(());
         };
         // What a schedule has damaged may show only once its threads are gone.
-        if !(*threaded || job.takes_turns())
-            || matches!(breach.signature.clause, ThreadsFork | ThreadsRaceFree)
-        {
+        if !(*threaded || job.takes_turns()) || keeps_its_clause(breach.signature, job.profile.api) {
             return Ok(());
         }
         let (rows, options) = (batch.rows.start..*row + 1, Options { serial: true, ..job.options });
@@ -205,6 +205,13 @@ impl Worker {
         }
         Ok(())
     }
+}
+
+/// Whether a breach that needs threads is still none of `threads.safe`.
+fn keeps_its_clause(Signature { clause, status, .. }: Signature, api: Api) -> bool {
+    // Where a port need not survive a shortage, it need not do so while it sets a thread up either.
+    let may_die = matches!(clause, AllocExhaustion | SystemFailure) && clause.level(api) == Some(Level::Should);
+    matches!(clause, ThreadsFork | ThreadsRaceFree) || (may_die && status == Status::Crash)
 }
 
 /// What a child does: it runs rows until one leaves the process of no more use.

@@ -22,10 +22,11 @@ fn main() -> ExitCode {
         Ok(_) => planted().test_main(),
         Err(_) => {}
     }
-    let tests: [(&str, fn()); 6] = [
+    let tests: [(&str, fn()); _] = [
         ("the_system_allocator_passes_strictly", || passes_as_tests("system")),
         ("the_reference_passes_strictly", || passes_as_tests("reference")),
         ("a_panic_shows_its_message_and_line", a_panic_shows_its_message_and_line),
+        ("an_abort_for_lack_of_memory_is_no_race", an_abort_for_lack_of_memory_is_no_race),
         ("a_waived_clause_is_not_judged", a_waived_clause_is_not_judged),
         ("a_campaign_finds_a_fault", a_campaign_finds_a_fault),
         ("diff_compares_with_the_reference", diff_compares_with_the_reference),
@@ -97,6 +98,11 @@ fn a_panic_shows_its_message_and_line() {
     let file =
         said.lines().find_map(|it| it.strip_prefix("A test that shows it without sbconform: "));
     assert!(fs::read_to_string(file.unwrap()).unwrap().contains("#[test]"));
+}
+
+fn an_abort_for_lack_of_memory_is_no_race() {
+    let (_, run) = common::run(target("thread_set_up_aborts").args(["sbconform", "--exact", "sweep/conditions"]));
+    assert_eq!(Vec::from_iter(breached(&run, Status::Warn)), ["alloc.exhaustion"], "{}", render_failures(&run).unwrap());
 }
 
 fn a_waived_clause_is_not_judged() {
