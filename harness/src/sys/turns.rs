@@ -114,14 +114,15 @@ pub fn direct(count: usize, once_joined: impl FnOnce()) {
     for (index, seat) in turns.filter(|(_, seat)| seat.is_taken()) {
         let is_stopped =
             |other: &Seat| !ptr::eq(other, seat) && other.is_taken() && other.is_in_port();
-        let (may_block, mut last) = (seats.iter().any(is_stopped), None);
+        // A thread that has lost its turn may still enter the port before it is parked, so this can change.
+        let (may_block, mut last) = (|| seats.iter().any(is_stopped), None);
         TURN.store(index, SeqCst);
         wake_all();
         while wait(index, Some(LOOK)) == index {
             if !seat.signal(0) {
                 seat.id.store(0, SeqCst);
                 break;
-            } else if may_block && (seat.sleeps() || seat.time_in_call(&mut last) > spinning) {
+            } else if may_block() && (seat.sleeps() || seat.time_in_call(&mut last) > spinning) {
                 TURN.store(NOBODY, SeqCst);
                 seat.signal(PARK);
             }
