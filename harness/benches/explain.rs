@@ -30,7 +30,9 @@ fn main() {
     let faults: Vec<_> = Zoo::read().faulty.into_iter().filter(Port::fits_here).collect();
     let mut passing = BTreeMap::new();
     let mut measure = |port: &Port| {
-        let seconds = *passing.entry((port.source.clone(), port.args.clone())).or_insert_with(|| passing_seconds(port));
+        let seconds = *passing
+            .entry((port.source.clone(), port.args.clone()))
+            .or_insert_with(|| passing_seconds(port));
         let it = measure(port, seconds);
         let (c_lines, confirmed) = it.programs;
         println!(
@@ -85,11 +87,16 @@ fn pairs(faults: &[Port]) -> Vec<Port> {
 }
 
 fn passing_seconds(faulty: &Port) -> f64 {
-    let (folder, port) = (scratch(), Port { variant: "none".into(), cflags: Vec::new(), ..faulty.clone() });
+    let (folder, port) =
+        (scratch(), Port { variant: "none".into(), cflags: Vec::new(), ..faulty.clone() });
     let library = port.build(folder.path());
     median((0..5).map(|_| {
         let (run, seconds) = timed(&port, &library);
-        assert!(run.incomplete.is_none() && breached(&run, Status::Fail).is_empty(), "{} does not pass", port.name());
+        assert!(
+            run.incomplete.is_none() && breached(&run, Status::Fail).is_empty(),
+            "{} does not pass",
+            port.name()
+        );
         seconds
     }))
 }

@@ -58,7 +58,8 @@ impl Death<'_> {
     fn clause_at_stake(&self) -> Clause {
         let Moment { activity, failure, .. } = self.moment;
         // Among threads the journal shows whichever moved last, but an abort can only come from a call.
-        let is_in_call = matches!(activity.phase, Phase::Call | Phase::ModestCall) || (activity.threaded && self.aborted());
+        let is_in_call = matches!(activity.phase, Phase::Call | Phase::ModestCall)
+            || (activity.threaded && self.aborted());
         match failure.filter(|_| is_in_call) {
             _ if self.port_panic.is_some() => AllocNoUnwind,
             _ if !self.accesses.is_empty() => ThreadsRaceFree,

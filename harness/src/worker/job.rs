@@ -13,7 +13,9 @@ use crate::skip::Obstacle;
 use crate::sys::coverage::{self, Novelty};
 use crate::sys::imports::Purpose;
 use crate::sys::{mailbox, threads};
-use sbconform_cases::Clause::{self, AllocExhaustion, SystemFailure, ThreadsFork, ThreadsRaceFree, ThreadsSafe};
+use sbconform_cases::Clause::{
+    self, AllocExhaustion, SystemFailure, ThreadsFork, ThreadsRaceFree, ThreadsSafe,
+};
 use sbconform_cases::{Api, Level};
 use sbconform_reports::Status;
 use std::ops::Range;
@@ -187,7 +189,8 @@ impl Worker {
             return Ok(());
         };
         // What a schedule has damaged may show only once its threads are gone.
-        if !(*threaded || job.takes_turns()) || keeps_its_clause(breach.signature, job.profile.api) {
+        if !(*threaded || job.takes_turns()) || keeps_its_clause(breach.signature, job.profile.api)
+        {
             return Ok(());
         }
         let (rows, options) = (batch.rows.start..*row + 1, Options { serial: true, ..job.options });
@@ -210,7 +213,8 @@ impl Worker {
 /// Whether a breach that needs threads is still none of `threads.safe`.
 fn keeps_its_clause(Signature { clause, status, .. }: Signature, api: Api) -> bool {
     // Where a port need not survive a shortage, it need not do so while it sets a thread up either.
-    let may_die = matches!(clause, AllocExhaustion | SystemFailure) && clause.level(api) == Some(Level::Should);
+    let may_die = matches!(clause, AllocExhaustion | SystemFailure)
+        && clause.level(api) == Some(Level::Should);
     matches!(clause, ThreadsFork | ThreadsRaceFree) || (may_die && status == Status::Crash)
 }
 

@@ -101,8 +101,17 @@ fn a_panic_shows_its_message_and_line() {
 }
 
 fn an_abort_for_lack_of_memory_is_no_race() {
-    let (_, run) = common::run(target("thread_set_up_aborts").args(["sbconform", "--exact", "sweep/conditions"]));
-    assert_eq!(Vec::from_iter(breached(&run, Status::Warn)), ["alloc.exhaustion"], "{}", render_failures(&run).unwrap());
+    let (_, run) = common::run(target("thread_set_up_aborts").args([
+        "sbconform",
+        "--exact",
+        "sweep/conditions",
+    ]));
+    assert_eq!(
+        Vec::from_iter(breached(&run, Status::Warn)),
+        ["alloc.exhaustion"],
+        "{}",
+        render_failures(&run).unwrap()
+    );
 }
 
 fn a_waived_clause_is_not_judged() {

@@ -29,9 +29,12 @@ fn main() -> ExitCode {
         let unfiltered = Port { cases: Vec::new(), ..port.clone() };
         trial("whole_suite", unfiltered, passes).with_ignored_flag(true)
     }));
-    trials.extend(legal.iter().filter(|port| port.fits_here()).map(|port| {
-        trial("thorough", port.clone(), passes_thoroughly).with_ignored_flag(true)
-    }));
+    trials.extend(
+        legal
+            .iter()
+            .filter(|port| port.fits_here())
+            .map(|port| trial("thorough", port.clone(), passes_thoroughly).with_ignored_flag(true)),
+    );
     trials.extend(legal.into_iter().map(|port| trial("legal", port, passes)));
     trials.extend(faulty.into_iter().map(|port| trial("faulty", port, is_caught)));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()

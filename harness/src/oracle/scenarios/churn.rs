@@ -116,8 +116,7 @@ pub fn fork(rooms: &Rooms, request: &Request) -> Judged {
     }
     rooms.shared.verdict.needs(ThreadsFork)?;
     let (churn, forked) = (Churn::prepare(rooms, request, ThreadsFork)?, AtomicBool::new(false));
-    let forks =
-        if request.bytes() <= LARGEST_CACHED { FORKS } else { FORKS_BESIDE_LARGE };
+    let forks = if request.bytes() <= LARGEST_CACHED { FORKS } else { FORKS_BESIDE_LARGE };
     let (started, answers) = (Instant::now(), Need::Memory.met(pages::shared_words(forks))?);
     threads::run(rooms, 4, &|thread, halt| match thread {
         0 => {
