@@ -45,7 +45,9 @@ fn confirm(library: &str, prefix: Option<&str>) -> i32 {
         ended
             .expect(1, library)
             .map_err(|error| format!("{error}; sbconform: {}", failure.actual))?;
-        reproducer.on("libc.so.6").expect(0, "glibc")
+        // glibc has no operators.
+        (reproducer.on("libc.so.6").expect(0, "glibc"))
+            .or_else(|_| reproducer.on(tools::conforming("operators")).expect(0, "the reference"))
     });
     code
 }
