@@ -54,7 +54,7 @@ fn nextest_learns_of_skips_from_the_list() {
         |arguments| porter("NEXTEST=1", &format!("--list --format terse {arguments}")).stdout;
     assert_eq!(list("/valloc/"), "malloc/valloc/sizes: test\n");
     assert_eq!(list("/valloc/ --ignored"), "malloc/valloc/sizes: test\n");
-    assert_eq!(list("exports/required --ignored"), "");
+    assert_eq!(list("exports/ --ignored"), "malloc/exports/complete: test\n");
     let run = |case| porter("NEXTEST=1", &format!("--exact {case} --nocapture"));
     run("malloc/exports/required").exits(0).says("1 passed");
     run("malloc/valloc/sizes").exits(101).says("not checked");

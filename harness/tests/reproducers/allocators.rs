@@ -45,9 +45,13 @@ fn confirm(library: &str, prefix: Option<&str>) -> i32 {
         ended
             .expect(1, library)
             .map_err(|error| format!("{error}; sbconform: {}", failure.actual))?;
-        // glibc has no operators.
-        (reproducer.on("libc.so.6").expect(0, "glibc"))
-            .or_else(|_| reproducer.on(tools::conforming("operators")).expect(0, "the reference"))
+        match reproducer.on("libc.so.6") {
+            // glibc has no operators, so their programs cannot check it.
+            ended if ended.code == Some(77) => {
+                reproducer.on(tools::reference()).expect(0, "the reference")
+            }
+            ended => ended.expect(0, "glibc"),
+        }
     });
     code
 }
