@@ -237,6 +237,11 @@ impl Profile {
             || self.aborting.iter().any(|name| name == family.name)
     }
 
+    /// Whether the API lets any refusal be an abort, although the port refused the survey with NULL.
+    pub fn may_abort_unforeseen(&self) -> bool {
+        self.rules().abort_clause == Clause::AllocExhaustion && self.aborting.is_empty()
+    }
+
     /// The largest value of the API's size type.
     pub fn size_max(&self) -> u64 {
         // A `Layout` ends at `isize::MAX`.

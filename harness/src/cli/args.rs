@@ -33,7 +33,7 @@ pub struct LinkedPort {
 /// It takes the place of LIB.
 pub static LINKED: OnceLock<LinkedPort> = OnceLock::new();
 
-/// Checks that a library keeps the contract of Starboard's memory.h, malloc, mmap, libheap or MemAllocator.
+/// Checks that a library keeps the contract of Starboard's memory.h, malloc, mmap, libheap, MemAllocator or GlobalAlloc.
 #[derive(Parser)]
 #[command(name = "sbconform", version, args_conflicts_with_subcommands = true, arg_required_else_help = true, after_help = EXIT_CODES)]
 pub struct Cli {

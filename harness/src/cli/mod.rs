@@ -38,7 +38,10 @@ pub fn main() -> ExitCode {
 /// Runs the command after the first argument, on an allocator that is linked into this program.
 pub(crate) fn main_for(port: PortSpec, is_strict: bool) -> ExitCode {
     args::LINKED.get_or_init(|| args::LinkedPort { port, is_strict });
-    main_with(std::env::args_os().skip(1).collect())
+    let mut words = Vec::from_iter(std::env::args_os().skip(1));
+    // With a port at hand, no arguments ask for a check and not for help.
+    words.extend((words.len() == 1).then(|| "check".into()));
+    main_with(words)
 }
 
 fn main_with(mut words: Vec<OsString>) -> ExitCode {

@@ -8,7 +8,7 @@ use crate::port::Returned;
 use crate::port::cxx::Thrown;
 use crate::program::Name;
 use crate::sys::injection::{Attempt, SystemCall};
-use crate::sys::pages;
+use crate::sys::{frames, pages};
 use arrayvec::ArrayVec;
 use sbconform_cases::Clause;
 use serde::{Deserialize, Serialize};
@@ -274,8 +274,9 @@ impl Journal {
     /// Says what this thread does next, and which clause its death would break.
     pub fn enter(&self, phase: Phase, clause: Clause) {
         let Position { op, site, .. } = Position::current();
-        let activity = phase as u64 | (clause as u64) << 8 | (op as u64) << 16;
-        self.set(Cursor::Activity, activity | u64::from(site) << 32);
+        let word = phase as u64 | (clause as u64) << 8 | (op as u64) << 16 | u64::from(site) << 32;
+        self.set(Cursor::Activity, word);
+        frames::note_activity(word);
         self.make_progress();
     }
 
@@ -331,10 +332,14 @@ impl Journal {
         self.get(Cursor::Threaded) != 0
     }
 
-    /// What the child did last.
+    /// What the child did last, on whichever of its threads.
     pub fn activity(&self) -> Activity {
+        self.activity_of(self.get(Cursor::Activity))
+    }
+
+    /// What a thread was doing that has noted this word for its crash.
+    pub fn activity_of(&self, word: u64) -> Activity {
         use Phase::*;
-        let word = self.get(Cursor::Activity);
         let [phase, clause, op, ..] = word.to_le_bytes().map(usize::from);
         Activity {
             phase: *[Loading, Call, ModestCall, CallThatMayAbort, Touch, Code, Validation]

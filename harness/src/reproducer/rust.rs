@@ -2,10 +2,10 @@
 //! a refusal, a leak or a fragment's requirement needs a check at its step.
 
 use super::steps::{Aim, each_step};
-use super::writer::{Lines, Written, braced};
+use super::writer::{Lines, Written, braced, without_details};
 use super::{Reproducer, Subject};
 use crate::api::{Group, OnBlocks, Op, Profile, Setting, Standalone};
-use crate::oracle::{Breach, Check, Growth, is_race};
+use crate::oracle::{Breach, CROWD, Check, Growth, is_race};
 use crate::program::{
     self, Call, Expect, Expr, Handle, Head, Leaf, Name, Operator, Seen, Statement, Step,
 };
@@ -56,6 +56,10 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
     }
     let handles = printer.handles.take();
     body.extend(handles.iter().map(|name| format!("{name}.check();")));
+    if printer.is_limited.get() {
+        // libtest needs memory for its report.
+        body.push("end_limit();".into());
+    }
     if breach.check == Zeroed && !printer.is_limited.get() {
         body.extend(handles.iter().map(|name| format!("{name}.0.iter().for_each(dealloc);")));
         body.push("// Memory may be zero by luck until it has been used.".into());
@@ -76,7 +80,9 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
         subject.linked.map_or("allocator", |it| &it.name),
         if has_init { " and what sets it up as `fn init()`" } else { "" },
         braced("fn keeps_the_contract()", start.chain(body).collect()).join("\n"),
-        include_str!("rust_helpers.txt").replace("$SCATTER", &format!("{:#x}", Operator::SCATTER)),
+        include_str!("rust_helpers.txt")
+            .replace("$SCATTER", &format!("{:#x}", Operator::SCATTER))
+            .replace("$CROWD", &CROWD.to_string()),
     );
     Ok(Reproducer { source, arguments: Vec::new() })
 }
@@ -133,9 +139,7 @@ impl Printer<'_> {
                 &format!("for {} in 0..{}", identifier(*counter), self.operand(count)?),
                 counting(*counter)?,
             ),
-            Head::Threads(..) | Head::Exiting(..) if self.is_limited.get() => {
-                return Err("a Rust test cannot start threads once memory has run out");
-            }
+
             Head::Threads(counter, count) | Head::Exiting(counter, count) => {
                 let start = if let Head::Threads(..) = head { "together" } else { "exiting" };
                 let own = variables(body).into_iter().map(|it| format!("let mut {it} = {it};"));
@@ -183,7 +187,7 @@ impl Printer<'_> {
     /// The check of the breach.
     fn assertion(&self, condition: &str) -> String {
         self.shows_breach.set(true);
-        let expected = self.breach.expected.split([':', ';']).next().unwrap_or_default();
+        let expected = without_details(&self.breach.expected);
         format!("assert!({condition}, \"expected {{}}\", {expected:?});")
     }
 

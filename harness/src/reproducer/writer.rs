@@ -128,9 +128,7 @@ impl<'a> Writer<'a> {
     /// A check in these words.
     pub fn expect_that(&self, condition: &str, what: &str) -> Lines {
         self.has_shown();
-        // What follows a colon or a semicolon describes the oracle's own run.
-        let what = string(what.split([':', ';']).next().unwrap_or(what));
-        vec![self.helper("EXPECT", &[condition, &what]) + ";"]
+        vec![self.helper("EXPECT", &[condition, &string(without_details(what))]) + ";"]
     }
 
     /// The check of the breach, which holds in every round of a loop.
@@ -192,6 +190,11 @@ impl<'a> Writer<'a> {
     pub fn cannot_check(&self, reason: &str) -> Lines {
         vec![self.helper("CANNOT_CHECK", &[&string(reason)]) + ";"]
     }
+}
+
+/// What was expected, less what follows a colon or a semicolon. That describes the oracle's own run.
+pub fn without_details(expected: &str) -> &str {
+    expected.split([':', ';']).next().unwrap_or(expected)
 }
 
 /// A C string of any text.

@@ -11,7 +11,6 @@ use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::{self, ManuallyDrop};
 use std::sync::OnceLock;
-
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::{fs, ptr};
 
@@ -33,6 +32,12 @@ static PROCESS: AtomicI32 = AtomicI32::new(0);
 
 thread_local! {
     static IS_IN_LINKED_PORT: Cell<bool> = const { Cell::new(false) };
+    static ACTIVITY: Cell<Option<u64>> = const { Cell::new(None) };
+}
+
+/// Has this thread post `word` with its stack if it crashes.
+pub fn note_activity(word: u64) {
+    ACTIVITY.set(Some(word));
 }
 
 /// This program's file, if the port is part of it.
@@ -103,6 +108,8 @@ pub struct Stack {
     pub fatal_signal: Option<i32>,
     /// The address that could not be used, if that is what the signal was for.
     pub bad_address: Option<u64>,
+    /// What the thread that crashed had last noted. A thread of the port's own notes nothing.
+    pub activity: Option<u64>,
     pub frames: Vec<Frame>,
     /// The two sides of a data race, the later one first, if that is what ended the process.
     pub accesses: Vec<Access>,
@@ -169,6 +176,7 @@ pub fn parse(bytes: &[u8]) -> Stack {
                     address.parse().ok().filter(|_| fatal_signal == Some(libc::SIGSEGV));
                 stack = Stack { fatal_signal, bad_address, ..Stack::default() };
             }
+            ["@activity", word] => stack.activity = word.parse().ok(),
             ["@access", writes, size] => {
                 let size = size.parse().unwrap_or(0);
                 stack.accesses.push(Access { writes: writes == "true", size, frames: Vec::new() });
@@ -192,6 +200,9 @@ extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut c_vo
         // A process that the port forked has the same mailbox.
         if libc::getpid() == PROCESS.load(Relaxed) {
             write_line(format_args!("\n@signal\t{signal}\t{}", (*info).si_addr().addr()));
+            if let Some(word) = ACTIVITY.get().filter(|_| signal != REQUEST) {
+                write_line(format_args!("@activity\t{word}"));
+            }
             write_frames(program_counter(&*context.cast()), signal == REQUEST);
             write_line(format_args!("@end"));
         }

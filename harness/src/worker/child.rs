@@ -17,7 +17,7 @@ use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::PanicHookInfo;
 use std::process::ExitStatus;
-use std::slice;
+use std::{fmt, slice};
 
 /// The exit status of a child that could not become another program, as a shell has it.
 pub const NO_EXEC: i32 = 126;
@@ -31,10 +31,23 @@ pub struct ChildRun<T> {
     pub output: String,
     /// Why the harness's own code gave up in it, if it did.
     pub panic: Option<String>,
-    /// The place and the message of a panic in a port that is linked in.
-    pub port_panic: Option<String>,
+    pub port_panic: Option<Panic>,
     /// Where the port last said that it was.
     pub stack: Stack,
+}
+
+/// A panic in a port that is linked in.
+#[derive(Serialize, Deserialize)]
+pub struct Panic {
+    /// Its file, line and column.
+    pub place: String,
+    message: String,
+}
+
+impl fmt::Display for Panic {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}: {}", self.place, self.message)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,7 +56,7 @@ enum Event<T> {
     Finished,
     Refused(LoadError),
     Panicked(String),
-    PortPanicked(String),
+    PortPanicked(Panic),
 }
 
 impl<T: Serialize> Event<T> {
@@ -60,8 +73,8 @@ fn post_panic(panic: &PanicHookInfo) {
         return Event::<()>::Panicked(panic.to_string()).post();
     }
     let place = panic.location().map_or("an unknown place".into(), ToString::to_string);
-    let message = panic.payload_as_str().unwrap_or("no message");
-    Event::<()>::PortPanicked(format!("{place}: {message}")).post();
+    let message = panic.payload_as_str().unwrap_or("no message").into();
+    Event::<()>::PortPanicked(Panic { place, message }).post();
     process::exit_at_once(101)
 }
 

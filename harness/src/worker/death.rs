@@ -1,5 +1,6 @@
 //! Works out what the death of a child means for the row that it was in.
 
+use super::child::Panic;
 use super::watch::End;
 use crate::api::Profile;
 use crate::oracle::{Breach, Check, Ending, Moment, Outcome, Phase, Signature};
@@ -21,8 +22,8 @@ pub struct Death<'a> {
     pub moment: &'a Moment,
     pub end: End,
     pub output: &'a str,
-    /// The place and the message of the panic that it ended in, if the port did that.
-    pub port_panic: Option<&'a str>,
+    /// The panic that it ended in, if the port did that.
+    pub port_panic: Option<&'a Panic>,
     /// The two sides of the data race that it ended in, if it did.
     pub accesses: &'a [Access],
     /// Whether it had run other rows before.
@@ -57,9 +58,7 @@ impl Death<'_> {
     /// A call that dies after a system call has failed did not survive that.
     fn clause_at_stake(&self) -> Clause {
         let Moment { activity, failure, .. } = self.moment;
-        // Among threads the journal shows whichever moved last, but an abort can only come from a call.
-        let is_in_call = matches!(activity.phase, Phase::Call | Phase::ModestCall)
-            || (activity.threaded && self.aborted());
+        let is_in_call = matches!(activity.phase, Phase::Call | Phase::ModestCall);
         match failure.filter(|_| is_in_call) {
             _ if self.port_panic.is_some() => AllocNoUnwind,
             _ if !self.accesses.is_empty() => ThreadsRaceFree,
@@ -111,6 +110,8 @@ impl Death<'_> {
         let own = self.profile.rules().abort_clause;
         Some(match activity.clause {
             CheckedAborts => Fate::Kept(CheckedAborts),
+            // The clause's own cases may never meet an abort that the survey did not.
+            _ if self.profile.may_abort_unforeseen() => self.breach(own),
             AllocImpossible | AllocExhaustion | CallocOverflow => match self.focus {
                 Some(focus) if focus != own => Fate::skipped(refusal),
                 _ => self.breach(own),
@@ -129,7 +130,7 @@ impl Death<'_> {
     fn check(&self, clause: Clause) -> Check {
         match self.end {
             _ if let Some(panic) = self.port_panic => {
-                return Check::DoesNotPanicAt(panic.split(": ").next().unwrap_or(panic).into());
+                return Check::DoesNotPanicAt(panic.place.clone());
             }
             End::RanAway(allowance) => return Check::Bounded(allowance),
             // A power of two is the same on each run.

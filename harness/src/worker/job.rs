@@ -142,7 +142,7 @@ impl Worker {
                 moment: &moment,
                 end,
                 output: &output,
-                port_panic: port_panic.as_deref(),
+                port_panic: port_panic.as_ref(),
                 accesses: &stack.accesses,
                 had_history: next > since,
             };

@@ -74,7 +74,7 @@ impl Worker {
             moment: &child.moment,
             end,
             output: &output,
-            port_panic: child.port_panic.as_deref(),
+            port_panic: child.port_panic.as_ref(),
             had_history: false,
         };
         let is_new =

@@ -165,9 +165,12 @@ impl Worker {
     }
 
     fn sight(&self, end: End) -> Sighting {
-        let (moment, posted) = (self.journal.moment(), mailbox::read());
+        let (mut moment, posted) = (self.journal.moment(), mailbox::read());
+        let stack = frames::parse(&posted);
+        // Other threads go on for a moment after one has crashed.
+        moment.activity = stack.activity.map_or(moment.activity, |it| self.journal.activity_of(it));
         let end = if mailbox::has_overflowed() { End::OutOfRoom } else { end };
-        Sighting { end, moment, stack: frames::parse(&posted), posted }
+        Sighting { end, moment, stack, posted }
     }
 
     /// Has a stalled child's threads write their stacks, until one is in the port.

@@ -11,7 +11,7 @@ pub const HEAP_SIZE: usize = 1 << 20;
 static VARIANT: std::sync::OnceLock<String> = std::sync::OnceLock::new();
 static LIVE: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
 static RAN_OUT: std::sync::OnceLock<()> = std::sync::OnceLock::new();
-static IS_ABORTING: std::sync::OnceLock<()> = std::sync::OnceLock::new();
+static IS_DYING: std::sync::OnceLock<()> = std::sync::OnceLock::new();
 static mut TINY: u8 = 0;
 
 thread_local! {
@@ -32,15 +32,19 @@ fn is(variant: &str) -> bool {
 unsafe impl std::alloc::GlobalAlloc for Planted {
     unsafe fn alloc(&self, layout: std::alloc::Layout) -> *mut u8 {
         let (size, relaxed) = (layout.size(), std::sync::atomic::Ordering::Relaxed);
-        if is("thread_set_up_aborts") && !HAS_CALLED.replace(true) {
+        if (is("thread_set_up_aborts") || is("thread_set_up_crashes")) && !HAS_CALLED.replace(true)
+        {
             // A block this large is always mapped anew.
             let record = std::alloc::Layout::new::<[u8; 64 << 20]>();
             let block = std::hint::black_box(std::alloc::System.alloc(record));
             if !block.is_null() {
                 std::alloc::System.dealloc(block, record);
-            } else if IS_ABORTING.set(()).is_ok() {
+            } else if IS_DYING.set(()).is_ok() {
                 // The other threads go on meanwhile.
                 std::thread::sleep(std::time::Duration::from_millis(20));
+                if is("thread_set_up_crashes") {
+                    block.wrapping_add(8).write_volatile(0);
+                }
                 std::process::abort();
             }
         }
@@ -60,6 +64,9 @@ unsafe impl std::alloc::GlobalAlloc for Planted {
         let block = std::alloc::System.alloc(layout);
         if block.is_null() && size < 1 << 24 {
             RAN_OUT.get_or_init(|| ());
+            if is("exhaustion_aborts") {
+                std::process::abort();
+            }
         }
         block
     }

@@ -7,7 +7,7 @@ mod heap;
 use common::zoo::{Port, Zoo, breached};
 use libtest_mimic::{Arguments, Trial};
 use sbconform::Allocator;
-use sbconform_reports::{Run, Status, render_failures};
+use sbconform_reports::{Failure, Run, Status, render_failures};
 use std::alloc::System;
 use std::process::{Command, ExitCode};
 use std::{env, fs};
@@ -26,7 +26,9 @@ fn main() -> ExitCode {
         ("the_system_allocator_passes_strictly", || passes_as_tests("system")),
         ("the_reference_passes_strictly", || passes_as_tests("reference")),
         ("a_panic_shows_its_message_and_line", a_panic_shows_its_message_and_line),
-        ("an_abort_for_lack_of_memory_is_no_race", an_abort_for_lack_of_memory_is_no_race),
+        ("an_abort_for_lack_of_memory_is_no_race", || is_no_race("thread_set_up_aborts")),
+        ("a_crash_for_lack_of_memory_is_no_race", || is_no_race("thread_set_up_crashes")),
+        ("a_refusal_by_abort_only_warns", a_refusal_by_abort_only_warns),
         ("a_waived_clause_is_not_judged", a_waived_clause_is_not_judged),
         ("a_campaign_finds_a_fault", a_campaign_finds_a_fault),
         ("diff_compares_with_the_reference", diff_compares_with_the_reference),
@@ -59,7 +61,6 @@ fn passes_as_tests(variant: &str) {
     );
 }
 
-/// A fault also comes with a test, which fails on it and passes on the legal variant.
 fn gets_its_verdict(port: &Port) {
     let mut check = target(&port.variant);
     check.args(["sbconform", "--strict", "--max-memory", "128MiB"]);
@@ -69,9 +70,16 @@ fn gets_its_verdict(port: &Port) {
     if port.clause.is_none() {
         return;
     }
-    let mut failures = run.results.iter().flat_map(|result| &result.failures);
-    let failure =
-        failures.find(|it| port.fails_under(&it.clause)).expect("a failure of its clause");
+    let failure = failures(&run).find(|it| port.fails_under(&it.clause));
+    test_shows(failure.expect("a failure of its clause"), &port.variant);
+}
+
+fn failures(run: &Run) -> impl Iterator<Item = &Failure> {
+    run.results.iter().flat_map(|result| &result.failures)
+}
+
+/// A failure's test fails on its variant, and passes on the legal one.
+fn test_shows(failure: &Failure, variant: &str) {
     let (folder, test) = (common::scratch(), failure.reproducer.clone().expect("a reproducer"));
     fs::write(folder.path().join("repro.rs"), test + include_str!("heap.rs")).unwrap();
     common::succeed(
@@ -83,7 +91,7 @@ fn gets_its_verdict(port: &Port) {
         command
     };
     common::succeed(&mut repro("none"));
-    assert!(!repro(&port.variant).output().unwrap().status.success(), "{}", failure.rerun);
+    assert!(!repro(variant).output().unwrap().status.success(), "{}", failure.rerun);
 }
 
 fn a_panic_shows_its_message_and_line() {
@@ -100,18 +108,27 @@ fn a_panic_shows_its_message_and_line() {
     assert!(fs::read_to_string(file.unwrap()).unwrap().contains("#[test]"));
 }
 
-fn an_abort_for_lack_of_memory_is_no_race() {
-    let (_, run) = common::run(target("thread_set_up_aborts").args([
-        "sbconform",
-        "--exact",
-        "sweep/conditions",
-    ]));
+/// The variant gives null for an impossible size, and aborts when the system refuses it memory.
+fn a_refusal_by_abort_only_warns() {
+    let (code, run) = common::run(target("exhaustion_aborts").arg("sbconform"));
+    let warned = Vec::from_iter(breached(&run, Status::Warn));
+    assert_eq!(
+        (code, warned),
+        (0, vec!["alloc.exhaustion".into()]),
+        "{}",
+        render_failures(&run).unwrap()
+    );
+}
+
+fn is_no_race(variant: &str) {
+    let (_, run) = common::run(target(variant).args(["sbconform", "--exact", "sweep/conditions"]));
     assert_eq!(
         Vec::from_iter(breached(&run, Status::Warn)),
         ["alloc.exhaustion"],
         "{}",
         render_failures(&run).unwrap()
     );
+    test_shows(failures(&run).find(|it| it.reproducer.is_some()).expect("a test"), variant);
 }
 
 fn a_waived_clause_is_not_judged() {

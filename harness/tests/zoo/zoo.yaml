@@ -24,6 +24,7 @@ rust:
   - { variant: large_blocks_leak, clause: free.reuse }
   - { variant: large_blocks_refused, clause: alloc.succeeds }
   - { variant: exhaustion_is_permanent, clause: alloc.exhaustion }
+  - { variant: exhaustion_aborts, clause: alloc.exhaustion }
 
 faulty:
   # First batch: at least one fault for every must and should clause.

@@ -158,6 +158,7 @@ impl<'r, 'a> Attempt<'r, 'a> {
             }
             Demand::Zero => self.is_common_layers_resize(),
             Demand::Modest => false,
+            Demand::Beyond if self.shared.profile.may_abort_unforeseen() => true,
             Demand::Beyond | Demand::ModestIfFresh => self.shared.profile.aborts(family),
             _ => family.on_failure != OnFailure::Null,
         };
