@@ -11,8 +11,9 @@ use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::{self, ManuallyDrop};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
-use std::{fs, ptr};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
+use std::time::Duration;
+use std::{fs, ptr, thread};
 
 const FATAL: [i32; 7] = [
     libc::SIGABRT,
@@ -28,7 +29,11 @@ const MOST_FRAMES: usize = 32;
 /// The unwinder needs a few pages, and the port's stack may be what has run out.
 const HANDLER_STACK: usize = 64 << 10;
 
+/// How long a thread that crashes lets one that crashed before it go on writing its stack.
+const TIME_FOR_FIRST_CRASH: Duration = Duration::from_millis(200);
+
 static PROCESS: AtomicI32 = AtomicI32::new(0);
+static HAS_CRASHED: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     static IS_IN_LINKED_PORT: Cell<bool> = const { Cell::new(false) };
@@ -144,7 +149,6 @@ pub fn report(keep_fault_handlers: bool) {
         action.sa_sigaction = handle as extern "C" fn(_, _, _) as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESTART;
         libc::sigaction(REQUEST, &action, ptr::null_mut());
-        action.sa_flags |= libc::SA_RESETHAND;
         fatal.for_each(|signal| _ = libc::sigaction(signal, &action, ptr::null_mut()));
     }
 }
@@ -198,7 +202,10 @@ extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut c_vo
     unsafe {
         let errno = *libc::__errno_location();
         // A process that the port forked has the same mailbox.
-        if libc::getpid() == PROCESS.load(Relaxed) {
+        let is_watched = libc::getpid() == PROCESS.load(Relaxed);
+        if is_watched && signal != REQUEST && HAS_CRASHED.swap(true, Relaxed) {
+            thread::sleep(TIME_FOR_FIRST_CRASH);
+        } else if is_watched {
             write_line(format_args!("\n@signal\t{signal}\t{}", (*info).si_addr().addr()));
             if let Some(word) = ACTIVITY.get().filter(|_| signal != REQUEST) {
                 write_line(format_args!("@activity\t{word}"));
@@ -207,6 +214,7 @@ extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, context: *mut c_vo
             write_line(format_args!("@end"));
         }
         if signal != REQUEST {
+            libc::signal(signal, libc::SIG_DFL);
             libc::raise(signal);
         }
         *libc::__errno_location() = errno;

@@ -57,6 +57,17 @@ fn a_crash_and_a_hang_show_the_line_also_through_a_runner() {
 }
 
 #[test]
+fn threads_that_crash_together_still_show_the_line() {
+    let place = Place::new();
+    let fault = "-DON_MALLOC=static _Atomic int threads; \
+        if (gettid() != getpid()) { for (threads++; threads < 2;) {} *(volatile int *)8 = 0; }";
+    place.tiny("libport.so", &["-g", fault]);
+    for _ in 0..5 {
+        place.run("libport.so --exact threads/tight-loop").exits(1).says(&line_of_fault());
+    }
+}
+
+#[test]
 fn a_stripped_library_shows_its_function_or_with_symbols_its_line() {
     let place = Place::new();
     place.tiny("libfull.so", &["-g", CRASHES]);
