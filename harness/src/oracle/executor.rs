@@ -209,7 +209,8 @@ impl<'a> Oracle<'a> {
         let rooms = &self.dispatcher.rooms;
         rooms.conditions.admit("a cycle", Condition::Cycle, scope.in_cycle)?;
         let mut scope = Scope { in_cycle: true, ..scope.clone() };
-        let ran = cycle::run(rooms, &mut |fill: Fill| {
+        let resizes = program::has_call(body, &|it| it.op.allocates() && it.op.takes_block());
+        let ran = cycle::run(rooms, resizes, &mut |fill: Fill| {
             scope.fill = fill;
             self.run_body(body, site, &mut scope)
         });

@@ -239,6 +239,12 @@ impl Printer<'_> {
             Group::Setting(Setting::Wait) => {
                 format!("std::thread::sleep(std::time::Duration::from_secs({}));", args[0])
             }
+            Group::Setting(Setting::FailSystem) => {
+                return Err("a Rust test cannot make system calls fail");
+            }
+            Group::Setting(Setting::MapUpward) => {
+                return Err("a Rust test cannot place the allocator's mappings");
+            }
             Group::Standalone(Standalone::Check) => {
                 return Ok(self
                     .handles

@@ -79,6 +79,15 @@ fn a_stripped_library_shows_its_function_or_with_symbols_its_line() {
 }
 
 #[test]
+fn a_leak_is_blamed_on_realloc_only_with_one_in_its_trace() {
+    let place = Place::new();
+    place.tiny("libport.so", &["-DON_FREE=return"]);
+    let run = place.saved("libport.so --exact realloc/cycle-of-small-growth --waive free.reuse", 1);
+    let [failure] = leaders(&run)[..] else { panic!("{:#?}", run.causes) };
+    assert!(failure.trace.iter().any(|it| it.call.contains("realloc(")), "{failure:#?}");
+}
+
+#[test]
 fn a_realloc_that_never_works_is_blamed_on_nothing_else() {
     let place = Place::new();
     place.build(

@@ -27,6 +27,12 @@ fn is(variant: &str) -> bool {
     VARIANT.get().expect("init has been called") == variant
 }
 
+impl Planted {
+    /// A reproducer that called methods by their names alone would get this one.
+    #[allow(dead_code)]
+    pub fn dealloc(&self) {}
+}
+
 // SAFETY: it is not safe; that is for sbconform to find. Each call passes its own arguments on.
 #[allow(unsafe_op_in_unsafe_fn)]
 unsafe impl std::alloc::GlobalAlloc for Planted {
@@ -88,7 +94,7 @@ unsafe impl std::alloc::GlobalAlloc for Planted {
         if !moved.is_null() {
             let lost = usize::from(is("realloc_forgets_tail") && size > old.size());
             moved.copy_from(block, old.size().min(size) - lost);
-            self.dealloc(block, old);
+            std::alloc::GlobalAlloc::dealloc(self, block, old);
         }
         moved
     }

@@ -57,19 +57,14 @@ struct Cycle<'r, 'a> {
 }
 
 /// Runs `body` until the footprint levels off, or has outgrown what any cache may hold.
-pub fn run(rooms: &Rooms, body: &mut dyn FnMut(Fill) -> Judged) -> Judged {
+pub fn run(rooms: &Rooms, resizes: bool, body: &mut dyn FnMut(Fill) -> Judged) -> Judged {
     let verdict = &rooms.shared.verdict;
-    let clause = verdict.focused(
-        FreeReuse,
-        &[
-            FreeLastDestructor,
-            ReallocKeepsContents,
-            ReallocZero,
-            ReallocFailureFrees,
-            UnmapReleases,
-            LibheapDelete,
-        ],
-    );
+    let mut clause =
+        verdict.focused(FreeReuse, &[FreeLastDestructor, UnmapReleases, LibheapDelete]);
+    // Shrinking may leave a case on realloc without one.
+    if resizes {
+        clause = verdict.focused(clause, &[ReallocKeepsContents, ReallocZero, ReallocFailureFrees]);
+    }
     verdict.needs(clause)?;
     let result = Cycle::start(rooms, body, clause).and_then(Cycle::judge);
     if matches!(&result, Err(Ending::Broken(breach)) if matches!(breach.check, Check::Levels(_))) {
