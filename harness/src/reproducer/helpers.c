@@ -385,7 +385,7 @@ static void end_limit(void) {
 }
 
 #include <pthread.h>
-static void (*thread_work)(void), (*as_each_starts)(void), (*once_all_exist)(void);
+static void (*thread_work)(void), (*as_each_exists)(void), (*once_all_exist)(void), (*as_each_starts)(void);
 static __thread Number thread;  // the number of this thread, or of its round of destructors
 static void start_thread(pthread_t *id, void *(*function)(void *), size_t number) {
     if (pthread_create(id, NULL, function, (void *)number)) CANNOT_CHECK("there is no thread");
@@ -395,6 +395,10 @@ static pthread_barrier_t all_exist, all_done;
 static Number thread_count;
 static void *one_of_many(void *number) {
     thread = (size_t)number;
+    if (as_each_exists) {
+        as_each_exists();
+        pthread_barrier_wait(&all_exist);
+    }
     pthread_barrier_wait(&all_exist);
     if (as_each_starts) as_each_starts();
     thread_work();
@@ -408,6 +412,7 @@ static void together(Number threads, void (*work)(void)) {
     pthread_barrier_init(&all_exist, NULL, threads + 1);
     pthread_barrier_init(&all_done, NULL, MAX(threads, 1));
     for (Number n = 0; n < threads; n++) start_thread(&ids[n], one_of_many, n);
+    if (as_each_exists) pthread_barrier_wait(&all_exist);
     if (once_all_exist) once_all_exist();
     pthread_barrier_wait(&all_exist);
     for (Number n = 0; n < threads; n++) pthread_join(ids[n], NULL);
@@ -421,6 +426,7 @@ static void next_round(void *key_value) {
     thread++;
 }
 static void *first_round(void *unused) {
+    if (as_each_exists) as_each_exists();
     if (once_all_exist) once_all_exist();
     next_round(&ending);
     return unused;
@@ -546,6 +552,19 @@ void __tsan_release(void *), __tsan_acquire(void *);
 #define HAND_OVER(at) ((at) ? __tsan_release(at) : (void)0)
 #define TAKE_OVER(at) __tsan_acquire(at)
 
+#include <link.h>
+// The loader allocates a thread's variables at their first use, and ends the process if it cannot.
+void *__tls_get_addr(size_t *module_and_offset);
+static int use_thread_variables_of(struct dl_phdr_info *library, size_t size, void *unused) {
+    (void)size;
+    (void)unused;
+    if (library->dlpi_tls_modid) __tls_get_addr((size_t[]){library->dlpi_tls_modid, 0});
+    return 0;
+}
+static void use_thread_variables(void) {
+    dl_iterate_phdr(use_thread_variables_of, NULL);
+}
+
 // The limits are lifted while threads start, and then leave as much as they did before.
 static Number data_limit, space_limit, data_before, space_before;
 static void limit_again(void) {
@@ -558,6 +577,7 @@ static void make_room_for_threads(void) {
     space_before = bytes_of(SPACE);
     data_limit = limit(RLIMIT_DATA, UNLIMITED);
     space_limit = limit(RLIMIT_AS, UNLIMITED);
+    as_each_exists = use_thread_variables;
     once_all_exist = limit_again;
 }
 

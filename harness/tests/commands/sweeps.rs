@@ -77,3 +77,16 @@ fn a_crowd_of_threads_has_room_to_start_while_memory_is_gone() {
     let run = place.saved("replay --reference --api malloc crowd.yaml", 0);
     assert_eq!(run.results[0].rows.passed, 20);
 }
+
+#[test]
+fn a_c_program_gives_threads_their_variables_before_memory_runs_out() {
+    let place = Place::new();
+    let fault = "-DON_MALLOC=static __thread char *cache[8192]; \
+        if (!*cache && gettid() != getpid()) *(*cache = __libc_malloc(64 << 20)) = 0, __libc_free(*cache)";
+    place.tiny("libport.so", &[fault]);
+    place.run("libport.so --exact sweep/conditions --emit-c repro.c").exits(1);
+    place
+        .sh("cc repro.c -o repro -pthread -ldl && ./repro ./libport.so")
+        .exits(1)
+        .says("Segmentation");
+}
