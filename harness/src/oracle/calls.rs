@@ -9,6 +9,7 @@ use crate::port::cxx::Runtime;
 use crate::port::{Port, Returned};
 use crate::skip::{Obstacle, Skip};
 use crate::sys::imports::Purpose;
+use crate::sys::limits::Room;
 use crate::sys::span::Span;
 use crate::sys::watchpoint::Watchpoint;
 use crate::sys::{clocks, injection, preemption, threads, turns, upward, usage};
@@ -256,6 +257,8 @@ impl<'a> Calls<'a> {
     }
 
     fn redirect(&self, purpose: Purpose) -> std::io::Result<()> {
+        // A page that becomes writable counts as more memory.
+        let _room = Room::for_pages();
         self.profile.imports(purpose).try_for_each(|import| {
             self.verdict.taint_process();
             import.redirect()

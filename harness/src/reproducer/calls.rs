@@ -83,7 +83,7 @@ impl Writer<'_> {
             Setting::Recover => return Err(NOT_LOWERED),
             Setting::FailSystem => {
                 self.file.borrow_mut().is_failing = true;
-                statement("fail_system")
+                self.with_room(statement("fail_system"))
             }
             Setting::EndFailing => {
                 let was_failing = std::mem::take(&mut self.file.borrow_mut().is_failing);
@@ -148,10 +148,19 @@ impl Writer<'_> {
         let symbols: BTreeSet<_> =
             self.profile.imports(purpose).map(|it| it.symbol.as_str()).collect();
         symbols.iter().for_each(|symbol| define(symbol));
-        symbols
-            .iter()
-            .map(|it| self.helper("redirect", &[&string(it), &format!("{prefix}_{it}")]) + ";")
-            .collect()
+        let redirect =
+            |it: &&str| self.helper("redirect", &[&string(it), &format!("{prefix}_{it}")]) + ";";
+        self.with_room(symbols.iter().map(redirect).collect())
+    }
+
+    /// Statements that take memory for the program itself, which a limit must not refuse.
+    fn with_room(&self, lines: Lines) -> Lines {
+        if lines.is_empty() || !self.file.borrow().is_limited {
+            return lines;
+        }
+        let [lift, again] =
+            ["lift_limits", "limit_again"].map(|it| vec![self.helper(it, &[]) + ";"]);
+        [lift, lines, again].concat()
     }
 
     fn standalone(&self, op: Standalone, call: &Call, args: &[String]) -> Written {

@@ -565,18 +565,22 @@ static void use_thread_variables(void) {
     dl_iterate_phdr(use_thread_variables_of, NULL);
 }
 
-// The limits are lifted while threads start, and then leave as much as they did before.
+// The limits are lifted for this program's own needs, and then leave as much as they did before.
 static Number data_limit, space_limit, data_before, space_before;
+static void lift_limits(void) {
+    data_before = bytes_of(WRITABLE);
+    space_before = bytes_of(SPACE);
+    data_limit = limit(RLIMIT_DATA, UNLIMITED);
+    space_limit = limit(RLIMIT_AS, UNLIMITED);
+}
 static void limit_again(void) {
     if (data_limit != UNLIMITED) limit(RLIMIT_DATA, data_limit + bytes_of(WRITABLE) - data_before);
     if (space_limit != UNLIMITED) limit(RLIMIT_AS, space_limit + bytes_of(SPACE) - space_before);
     once_all_exist = NULL;
 }
+
 static void make_room_for_threads(void) {
-    data_before = bytes_of(WRITABLE);
-    space_before = bytes_of(SPACE);
-    data_limit = limit(RLIMIT_DATA, UNLIMITED);
-    space_limit = limit(RLIMIT_AS, UNLIMITED);
+    lift_limits();
     as_each_exists = use_thread_variables;
     once_all_exist = limit_again;
 }

@@ -109,10 +109,15 @@ impl Drop for Limit {
     }
 }
 
-/// Room for new threads under a [`Limit`]. Once it is dropped, the limit leaves as much as it did before.
+/// Room for the harness's own needs under a [`Limit`]. Once it is dropped, the limit leaves as much as it did before.
 pub struct Room(Vec<(Resource, libc::rlimit64, u64)>);
 
 impl Room {
+    /// Room for a few pages.
+    pub fn for_pages() -> Room {
+        Room::for_threads(0)
+    }
+
     /// Raises the limits, if any of ours is in force.
     pub fn for_threads(count: u64) -> Room {
         // Each may get a stack, and an arena of libc's, which is cut from 128 MiB. All do so at once.

@@ -82,6 +82,27 @@ fn a_moved_clock_moves_deadlines_too() {
 }
 
 #[test]
+fn a_clock_moves_and_system_calls_fail_after_memory_has_run_out() {
+    let place = Place::new();
+    // It opens pages of a reservation until no page more can be made writable.
+    let fault = "-DON_MALLOC=static char *next; static time_t first; \
+        if (!next) next = mmap(0, 1 << 30, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), first = time(0); \
+        if (time(0) > first + 50) abort(); \
+        if (size > 1 << 20 || mprotect(next, size, PROT_READ | PROT_WRITE)) return errno = ENOMEM, NULL; \
+        void *block = next; next += (size + 4095) / 4096 * 4096; return block";
+    place.tiny("libport.so", &[fault, "-DON_FREE=return", "-Wl,-z,now"]);
+    let steps = "[exhaust alloc(4096), 'fail_system(1, 1)', wait(60), alloc(100)]";
+    place.write(
+        "cases/own.yaml",
+        format!("- {{case: own, clause: alloc.exhaustion, steps: {steps}}}"),
+    );
+    place.run("libport.so --cases cases --exact own").exits(1).says("SIGABRT");
+    // A case that passes is written whole.
+    place.run("libc.so.6 --cases cases --exact own --emit-c whole.c").exits(0);
+    place.sh("cc whole.c -o whole -pthread -ldl && ./whole libc.so.6").exits(0);
+}
+
+#[test]
 fn a_variable_that_began_as_a_clock_keeps_what_the_port_put_there() {
     let declarations = "time_t (*volatile hook)(time_t *) = time;
         __attribute__((constructor)) static void unhook(void) { hook = 0; }";
