@@ -64,6 +64,9 @@ impl Writer<'_> {
                 .map_or(self.profile.alignment.to_string(), |block| format!("{block}.alignment"))),
             Type::Count | Type::Alignment => first(),
             Type::Nothrow => Ok(self.uses("NOTHROW").into()),
+            Type::AllocOption if self.bounds(&call.args[0])?.0 > u32::MAX.into() => {
+                Err("the alignment does not fit 32 bits")
+            }
             Type::AllocOption => Ok(format!("(unsigned[]){{8, {}}}", first()?)),
             _ => Ok(size.into()),
         };

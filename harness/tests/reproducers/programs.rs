@@ -44,7 +44,8 @@ fn generated_programs_do_not_fail(count: usize) {
         let case = Case::of_program(profile.api, Clause::BlockUsable, steps);
         let ended =
             Reproducer::build(&whole(profile, &case), COMPILERS[nth % 4])?.on(tools::reference());
-        let report = session.run(&session.job(profile, Workload::Case(case), 0..1)).unwrap();
+        let rows = 0..Rows::new(&case, profile).unwrap().count();
+        let report = session.run(&session.job(profile, Workload::Case(case), rows)).unwrap();
         let is_skipped = !report.skipped.is_empty() && ended.code == Some(77);
         ended.expect(if is_skipped { 77 } else { 0 }, "the reference")
     });
