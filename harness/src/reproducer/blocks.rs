@@ -3,7 +3,7 @@
 use super::variables::Kind;
 use super::writer::{Checks, Lines, Writer, Written, when};
 use crate::api::{Family, Function, MIB, Op, Receiver, Type, UNTOUCHED_ERRNO, errno_name};
-use crate::oracle::{Check, Growth};
+use crate::oracle::{Breach, Check, Growth};
 use crate::program::{Call, Expect, Expr, Handle};
 use sbconform_cases::Clause;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
@@ -108,12 +108,20 @@ impl Writer<'_> {
 
     /// The check that a block still has its bytes, where that is due.
     fn expect_intact(&self, block: Option<&String>) -> Lines {
-        match (block, self.checks) {
-            (Some(block), Checks::Basic | Checks::One(Check::Intact(_))) => {
+        let is_due = matches!(self.checks, Checks::Basic | Checks::One(Check::Intact(_)))
+            || self.died_outside_calls();
+        match block.filter(|_| is_due) {
+            Some(block) => {
                 self.expect_that(&self.helper("intact", &[block]), "a live block keeps its bytes")
             }
-            _ => Lines::new(),
+            None => Lines::new(),
         }
+    }
+
+    /// Whether the process died at this step while no call was under way, as when it read a live block.
+    fn died_outside_calls(&self) -> bool {
+        let has_returned = |it: &Breach| it.calls.iter().all(|call| call.returned.is_some());
+        self.check() == Some(&Check::Survives) && self.breach.is_some_and(has_returned)
     }
 
     /// What must come just before a call for its check to mean anything.
@@ -422,7 +430,9 @@ impl Writer<'_> {
             Checks::One(Check::Intact(victim)) => {
                 self.expect_for(victim.key, &[Kind::Block], |it| self.helper("intact", &[it]))
             }
-            Checks::Basic if !self.in_thread => {
+            _ if !self.in_thread
+                && (matches!(self.checks, Checks::Basic) || self.died_outside_calls()) =>
+            {
                 Ok(self
                     .expect_that(&self.helper("all_intact", &[]), "a live block keeps its bytes"))
             }

@@ -64,7 +64,8 @@ fn a_campaign_walks_on_to_the_bounds_of_thorough() {
     let place = Place::new();
     place.tiny("libport.so", &[]);
     // Each run carries on where the last one stopped.
-    place.campaign_until("fuzz libport.so", "into the bounds of --thorough").exits(0);
+    let mut runs = (0..100).map(|_| place.run("fuzz libport.so --time 5s"));
+    runs.find(|ran| ran.has("the bounds of --thorough")).expect("the walk gets there").exits(0);
     place.campaign_until("fuzz libport.so", "walk through").lacks("into a plain check's bounds");
 }
 

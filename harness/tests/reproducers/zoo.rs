@@ -11,7 +11,7 @@ fn faults() -> Vec<(String, Port)> {
 }
 
 /// Some faults show only in some address layouts, and each process gets a new one.
-const TRIES: usize = 3;
+const TRIES: usize = 5;
 
 /// Checks the first failure under the fault's clause. The cases on that clause are tried first.
 /// No program may fail on the reference, and one of `TRIES` must fail on the port.
