@@ -44,7 +44,7 @@
 - case: alloc/high-bits
   clause: alloc.impossible
   about: Asks for sizes that look small once their high bits are lost, or that turn negative.
-  apis: [starboard, malloc, mem]
+  apis: [starboard, malloc, mem, rust]
   for: { base: [1 << 57, 1 << 62, 1 << 63, 3 << 62, (1 << 64) - 4GiB], by: [-4096, -32, -1, 0, 1, 16, 1000, 1MiB] }
   steps:
     - any(base + by) -> null
@@ -52,7 +52,7 @@
 - case: alloc/far-under-high-powers
   clause: alloc.impossible
   about: Asks a heap with holes for sizes at each distance under a high power of two, whose class may wrap to a small one.
-  apis: [starboard, malloc, mem]
+  apis: [starboard, malloc, mem, rust]
   needs: [main, roomy]
   for: { power: [57..63] }
   steps:
@@ -63,7 +63,7 @@
 - case: alloc/far-under-high-powers-among-holes
   clause: alloc.impossible
   about: Asks for aligned blocks far under a high power of two, and resizes a block between two holes to those sizes, which may wrap and then fit.
-  apis: [malloc]
+  needs: [resizes-aligned, process-wide]
   for: { power: [58, 63, 64] }
   steps:
     - repeat i < 4:
@@ -86,7 +86,7 @@
 - case: alloc/aligned-under-size-max
   clause: alloc.impossible
   about: Asks for sizes that wrap when room for the alignment is added.
-  apis: [starboard, malloc, libheap]
+  needs: [aligns]
   for: { power: [3..12, 16, 20] }
   steps:
     - repeat i < 40:
@@ -96,7 +96,7 @@
 - case: alloc/resize-under-size-max
   clause: alloc.impossible
   about: Reallocates small and large blocks to each size just under the largest.
-  apis: [starboard, malloc, libheap]
+  apis: [starboard, malloc, libheap, rust]
   for: { size: [1, 100, 5000, 300000, 2MiB] }
   steps:
     - p = alloc(size)

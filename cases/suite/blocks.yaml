@@ -54,7 +54,7 @@
 - case: block/past-2-and-4-gib
   clause: block.usable
   about: Probes blocks whose size no longer fits 31 or 32 bits.
-  apis: [starboard, malloc]
+  needs: [process-wide]
   for: { size: [64MiB, 2GiB + PAGE, 4GiB + 64] }
   steps:
     - before = alloc(64)
@@ -96,7 +96,7 @@
 - case: block/aligned-past-4-gib
   clause: block.usable
   about: Probes aligned blocks whose size no longer fits 31 or 32 bits.
-  apis: [starboard, malloc]
+  needs: [process-wide]
   for: { size: [2GiB + PAGE, 4GiB + PAGE] }
   steps:
     - p = aligned(PAGE, size)

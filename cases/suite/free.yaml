@@ -45,7 +45,7 @@
 - case: free/cycle-of-aligned
   clause: free.reuse
   about: Allocates and frees aligned blocks, whose padding must come back too.
-  apis: [starboard, malloc, libheap]
+  needs: [aligns]
   for: { alignment: [32, 4096], size: [100, 200000] }
   steps:
     - cycle:
@@ -58,7 +58,6 @@
   clause: free.reuse
   about: Allocates on threads that end, and frees on others.
   needs: [own-heap, grows]
-  apis: [starboard, malloc, libheap]
   for: { size: [500, 20000] }
   steps:
     - cycle:

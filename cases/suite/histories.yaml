@@ -241,7 +241,7 @@
 - case: realloc/aligned-to-gibibytes
   clause: realloc.keeps-contents
   about: Resizes blocks with an alignment of 8 GiB, whose offset in their region may not fit 32 bits.
-  apis: [malloc]
+  needs: [resizes-aligned, process-wide]
   for: { power: [33], to: [50, 300000] }
   steps:
     - repeat i < 4:

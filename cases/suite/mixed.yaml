@@ -141,7 +141,7 @@
 - case: realloc/mixed-history-of-aligned
   clause: realloc.keeps-contents
   about: Resizes blocks of many alignments among free neighbours, into which they may grow or move down, and repeats that.
-  apis: [malloc, libheap]
+  needs: [resizes-aligned]
   for: { unit: [8, 200] }
   steps:
     - use aligned_history(unit)

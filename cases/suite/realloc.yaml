@@ -69,7 +69,6 @@
 - case: realloc/huge
   clause: realloc.keeps-contents
   about: Grows a block past 2 and 4 GiB, and shrinks it again.
-  apis: [starboard, malloc]
   needs: [own-heap, process-wide]
   for: { from: [100, 3MiB], to: [8MiB, 2GiB + PAGE, 4GiB + 64] }
   steps:
@@ -101,7 +100,7 @@
 - case: realloc/aligned-blocks
   clause: realloc.keeps-contents
   about: Shrinks and grows blocks of each large alignment, whose offset in their region must not be forgotten.
-  apis: [malloc, libheap]
+  needs: [resizes-aligned]
   for: { power: [7, 12, 16, 20], size: [1000, 150000] }
   steps:
     - p = aligned(1 << power, size)
@@ -140,7 +139,7 @@
 - case: realloc/tail-after-moving-down
   clause: realloc.reads-own-block
   about: Grows aligned blocks that have a large hole before them, and looks for their neighbours' bytes in the new tail.
-  apis: [malloc, libheap]
+  needs: [resizes-aligned]
   for: { alignment: [16, 64, 1024] }
   fresh: true
   steps:
@@ -286,7 +285,7 @@
 - case: realloc/largest-blocks-aligned
   clause: realloc.keeps-contents
   about: Grows, shrinks and frees aligned blocks that have their own mappings, beside each other.
-  apis: [malloc]
+  needs: [resizes-aligned, process-wide]
   for: { alignment: [64, 64KiB] }
   steps:
     - repeat i < 2:
@@ -313,7 +312,7 @@
 - case: realloc/largest-modest-aligned
   clause: alloc.succeeds
   about: Shrinks an aligned block whose padding takes it past 1 MiB, where ports change their ways.
-  apis: [malloc]
+  needs: [resizes-aligned, process-wide]
   steps:
     - p = aligned(8KiB, 1MiB)
     - realloc(p, 100)
@@ -321,7 +320,7 @@
 - case: realloc/within-the-padding
   clause: block.disjoint
   about: Grows aligned blocks by less than their alignment, and allocates behind each.
-  apis: [malloc, libheap]
+  needs: [resizes-aligned]
   fresh: true
   steps:
     - repeat i < 12:
@@ -362,7 +361,6 @@
 - case: realloc/each-size-between-holes
   clause: realloc.reads-own-block
   about: Resizes a block to each size that the holes on its two sides could just hold, or just not, and fills what is left.
-  apis: [malloc, libheap]
   needs: [main, resizes-aligned]
   for: { alignment: [8, 64], before: [0, 2, 9], after: [0, 2] }
   steps:

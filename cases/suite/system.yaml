@@ -49,7 +49,7 @@
 - case: system/zeroes-after-a-failed-purge
   clause: system.failure
   about: Fails the system calls of a free, and asks for zeroes where its block was.
-  apis: [malloc]
+  apis: [malloc, rust]
   for: { size: [300000, 9MiB], turn: [1..100] }
   steps:
     - p = alloc(size)

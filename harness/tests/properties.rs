@@ -4,7 +4,7 @@ mod common;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sbconform::api::Profile;
+use sbconform::api::{Family, Profile};
 use sbconform::case::{self, Case};
 use sbconform::diagnose::{Numbers, shrink};
 use sbconform::generate::{Style, from_bytes, seeded};
@@ -95,6 +95,19 @@ fn every_clause_has_a_case_for_each_of_its_apis() {
         let has_case = cases.iter().any(|case| case.clause == clause && case.fits(api));
         assert_eq!(has_case, clause.level(api).is_some(), "{clause} on {api}");
     }
+}
+
+#[test]
+fn no_list_of_apis_keeps_a_case_of_mallocs_from_rusts_allocators() {
+    let leaves_rust_out = |case: &&Case| {
+        let unlisted = Case { apis: Vec::new(), ..(*case).clone() };
+        let offers = |api, op| Family::first(api).function(op).is_some();
+        let is_only_in_c = |op| offers(Api::Malloc, op) && !offers(Api::Rust, op);
+        let needs_c = program::calls(&case.steps).iter().any(|call| is_only_in_c(call.op));
+        case.fits(Api::Malloc) && !needs_c && unlisted.fits(Api::Rust) && !case.fits(Api::Rust)
+    };
+    let cases = case::built_in().unwrap();
+    assert_eq!(Vec::from_iter(cases.iter().filter(leaves_rust_out).map(|it| &it.id)), [""; 0]);
 }
 
 #[test]
