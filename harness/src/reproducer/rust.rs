@@ -73,12 +73,20 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
     let start = (has_init.then(|| "init();".into()).into_iter())
         .chain(handles.iter().map(|name| format!("let {name} = &Blocks::new();")))
         .chain(variables(steps).into_iter().map(|name| format!("let mut {name}: i128 = 0;")));
+    // Blocks that leak would take all of the machine's memory if they were filled.
+    let leaks_space = matches!(
+        breach.check,
+        Levels(Growth::RanOut(_) | Growth::Footprint { resident: false, .. })
+    );
     let source = format!(
         "{}\n// Save this as tests/repro.rs, add your {} as `static HEAP`{},\n\
-         // and run `cargo test --test repro`.\n#![allow(unused)]\n\n#[test]\n{}\n\n{}",
+         // and run `cargo test --test repro`.\n#![allow(unused)]\n\n\
+         /// Whether a block is filled beyond its first page.\nconst FILLS_BLOCKS: bool = {};\n\n\
+         #[test]\n{}\n\n{}",
         subject.title(breach.signature.clause),
         subject.linked.map_or("allocator", |it| &it.name),
         if has_init { " and what sets it up as `fn init()`" } else { "" },
+        !leaks_space,
         braced("fn keeps_the_contract()", start.chain(body).collect()).join("\n"),
         include_str!("rust_helpers.txt")
             .replace("$SCATTER", &format!("{:#x}", Operator::SCATTER))

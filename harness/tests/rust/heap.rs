@@ -103,7 +103,8 @@ unsafe impl std::alloc::GlobalAlloc for Planted {
         if is("small_heap") {
             LIVE.fetch_sub(layout.size().max(64), std::sync::atomic::Ordering::Relaxed);
         }
-        if !(block == &raw mut TINY || is("large_blocks_leak") && layout.size() > 65536) {
+        let leaks = is("large_blocks_leak") || is("large_aligned_leak") && layout.align() > 16;
+        if !(block == &raw mut TINY || leaks && layout.size() > 65536) {
             std::alloc::System.dealloc(block, layout);
         }
     }

@@ -92,6 +92,17 @@ fn test_shows(failure: &Failure, variant: &str) {
     };
     common::succeed(&mut repro("none"));
     assert!(!repro(variant).output().unwrap().status.success(), "{}", failure.rerun);
+    assert!(most_resident_kib() < 4 << 20, "a test that shows a leak must not fill the machine");
+}
+
+/// The peak of the largest child so far.
+fn most_resident_kib() -> libc::c_long {
+    // SAFETY: zeroes are a valid `rusage`, and the call only writes to it.
+    unsafe {
+        let mut usage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
+        usage.ru_maxrss
+    }
 }
 
 fn a_panic_shows_its_message_and_line() {

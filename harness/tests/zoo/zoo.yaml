@@ -22,6 +22,7 @@ rust:
   - { variant: zeroed_only_when_plain, clause: calloc.zeroed }
   - { variant: padding_overflows, clause: alloc.no-unwind }
   - { variant: large_blocks_leak, clause: free.reuse }
+  - { variant: large_aligned_leak, clause: free.reuse }
   - { variant: large_blocks_refused, clause: alloc.succeeds }
   - { variant: exhaustion_is_permanent, clause: alloc.exhaustion }
   - { variant: exhaustion_aborts, clause: alloc.exhaustion }
