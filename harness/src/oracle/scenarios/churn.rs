@@ -24,7 +24,7 @@ use std::time::{Duration, Instant};
 /// port's fastest path, however small its cache is.
 pub const BATCH: usize = 6;
 /// Churning ends once each thread has done this many batches and the least time is up, or at the
-/// most. With these figures most of the zoo's races show in every run under load: see docs/figures.md.
+/// most. With these figures most of the zoo's races show in every run under load.
 const BATCHES: u64 = 400;
 const CHURN_TIME: Range<Duration> = Duration::from_millis(10)..Duration::from_millis(250);
 /// The other entry points lead into the paths of a plain allocation, and have only their own few steps to show.
