@@ -98,10 +98,13 @@ impl<'a> Subject<'a> {
 pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<Reproducer> {
     let (file, mut steps, mut site) = (RefCell::default(), core_steps(steps, subject.profile), 0);
     steps.retain(|step| (site <= breach.site, site += step.sites()).0);
-    if subject.profile.rules().has_layouts {
-        return rust::test(subject, &steps, breach).map_err(|reason| anyhow!(reason));
-    }
     let calls = program::calls(&steps);
+    let has_loops = steps.iter().any(|it| matches!(it, Step::Block(head, _) if !is_release(head)));
+    let has_loops = has_loops || calls.iter().any(|call| call.churns());
+    let runs = runs_for(subject.profile, breach, &steps, has_loops);
+    if subject.profile.rules().has_layouts {
+        return rust::test(subject, &steps, breach, runs).map_err(|reason| anyhow!(reason));
+    }
     ensure!(
         !subject.is_linked_in
             || calls.iter().all(|it| ![Op::Preempt, Op::MapUpward].contains(&it.op)),
@@ -115,10 +118,7 @@ pub fn of_failure(subject: Subject, steps: &[Step], breach: &Breach) -> Result<R
     let body = print(&writer, &steps).map_err(|reason| anyhow!(reason))?;
     let is_shown = file.borrow().shows_breach || breach.check == Check::Survives;
     ensure!(is_shown, "the check that failed, {:?}, has no C at its step", breach.check);
-    let has_loops = steps.iter().any(|it| matches!(it, Step::Block(head, _) if !is_release(head)));
-    let has_loops = has_loops || calls.iter().any(|call| call.churns());
     let is_long = has_loops && breach.signature.status != Status::Timeout;
-    let runs = runs_for(&writer, breach, &steps, has_loops);
     Ok(source::assemble(
         subject,
         &writer,
@@ -241,11 +241,11 @@ fn print<'a>(writer: &Writer<'a>, steps: &'a [Step]) -> Written {
 }
 
 /// How often the steps must run for a breach to show.
-fn runs_for(writer: &Writer, breach: &Breach, steps: &[Step], has_loops: bool) -> Runs {
-    let has = |is_such: &dyn Fn(&Call) -> bool| writer.calls.iter().any(|call| is_such(call));
+fn runs_for(profile: &Profile, breach: &Breach, steps: &[Step], has_loops: bool) -> Runs {
+    let calls = program::calls(steps);
+    let has = |is_such: &dyn Fn(&Call) -> bool| calls.iter().any(|call| is_such(call));
     let is_above = |call: &Call, bytes: u64| {
-        call.alignment()
-            .is_some_and(|it| it.evaluate(writer.profile).is_ok_and(|it| it > bytes.into()))
+        call.alignment().is_some_and(|it| it.evaluate(profile).is_ok_and(|it| it > bytes.into()))
     };
     let has_scenario = has(&Call::churns)
         || program::has_block(steps, &|it| matches!(it, Head::Scenario(_)) && !is_release(it));
@@ -265,7 +265,7 @@ fn runs_for(writer: &Writer, breach: &Breach, steps: &[Step], has_loops: bool) -
         Check::Aligned | Check::MultipleOf(_) if !has_scenario => {
             Runs::AtManyAddresses("space_by_blocks")
         }
-        _ if !has_loops && has(&|call| is_above(call, writer.profile.page)) => Runs::InManyLayouts,
+        _ if !has_loops && has(&|call| is_above(call, profile.page)) => Runs::InManyLayouts,
         _ => Runs::Once,
     }
 }

@@ -1,11 +1,12 @@
 //! Prints core steps as a Rust test. `rust_helpers.txt` checks every block at every call, so only
 //! a refusal, a leak or a fragment's requirement needs a check at its step.
 
+use super::source::{ADDRESSES, Runs};
 use super::steps::{Aim, each_step};
 use super::writer::{Lines, Written, braced, without_details};
 use super::{Reproducer, Subject};
 use crate::api::{Group, OnBlocks, Op, Profile, Setting, Standalone};
-use crate::oracle::{Breach, CROWD, Check, Growth, is_race};
+use crate::oracle::{Breach, CROWD, Check, Growth};
 use crate::program::{
     self, Call, Expect, Expr, Handle, Head, Leaf, Name, Operator, Seen, Statement, Step,
 };
@@ -27,7 +28,7 @@ struct Printer<'a> {
 }
 
 /// The test that makes the calls of `steps`, and fails as they did.
-pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reproducer> {
+pub fn test(subject: Subject, steps: &[Step], breach: &Breach, runs: Runs) -> Written<Reproducer> {
     use Check::*;
     let is_always_checked = matches!(
         breach.check,
@@ -66,8 +67,12 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach) -> Written<Reprod
         body.push("let used = &Slot::default();".into());
         body.extend(["alloc(used, 60_000, 1);".into(), "dealloc(used);".into()]);
         body = braced("for _ in 0..2", body);
-    } else if is_race(breach.signature.clause) {
+    } else if runs == Runs::ForSomeSeconds {
         body = braced(&format!("for _ in 0..{ROUNDS}"), body);
+    } else if matches!(runs, Runs::AtManyAddresses(_)) && !printer.is_limited.get() {
+        body.push("// An address may be right by luck. This block moves the next ones on.".into());
+        body.push("alloc(&Slot::default(), spacer * spacer, 1);".into());
+        body = braced(&format!("for spacer in 1..={ADDRESSES}"), body);
     }
     let has_init = subject.linked.is_some_and(|it| it.has_init);
     let start = (has_init.then(|| "init();".into()).into_iter())

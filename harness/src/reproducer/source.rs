@@ -22,6 +22,9 @@ pub enum Runs {
     Rows(usize),
 }
 
+/// How many times [`Runs::AtManyAddresses`] is.
+pub const ADDRESSES: u32 = 16;
+
 /// The whole file around the statements of the steps.
 pub fn assemble(
     subject: Subject,
@@ -38,7 +41,7 @@ pub fn assemble(
     let (start, main) = (start(subject, writer), main(subject, writer, runs));
     let run = match runs {
         Runs::AtManyAddresses(spacer) => braced(
-            "for (int n = 0; n < 16; n++)",
+            &format!("for (int n = 0; n < {ADDRESSES}; n++)"),
             vec![writer.helper(spacer, &["n"]) + ";", "steps();".into()],
         ),
         Runs::InManyLayouts => {

@@ -12,6 +12,8 @@ static VARIANT: std::sync::OnceLock<String> = std::sync::OnceLock::new();
 static LIVE: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
 static RAN_OUT: std::sync::OnceLock<()> = std::sync::OnceLock::new();
 static IS_DYING: std::sync::OnceLock<()> = std::sync::OnceLock::new();
+/// Set by the variable LUCKY: the next block that is moved happens to be aligned.
+static IS_LUCKY: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
 static mut TINY: u8 = 0;
 
 thread_local! {
@@ -21,6 +23,7 @@ thread_local! {
 /// Every call panics until this has been called.
 pub fn init() {
     VARIANT.get_or_init(|| std::env::var("VARIANT").unwrap());
+    IS_LUCKY.store(std::env::var_os("LUCKY").is_some(), std::sync::atomic::Ordering::Relaxed);
 }
 
 fn is(variant: &str) -> bool {
@@ -89,7 +92,9 @@ unsafe impl std::alloc::GlobalAlloc for Planted {
     }
 
     unsafe fn realloc(&self, block: *mut u8, old: std::alloc::Layout, size: usize) -> *mut u8 {
-        let align = if is("realloc_forgets_alignment") { 1 } else { old.align() };
+        let forgets = is("realloc_forgets_alignment")
+            && !IS_LUCKY.swap(false, std::sync::atomic::Ordering::Relaxed);
+        let align = if forgets { 1 } else { old.align() };
         let moved = self.alloc(std::alloc::Layout::from_size_align_unchecked(size, align));
         if !moved.is_null() {
             let lost = usize::from(is("realloc_forgets_tail") && size > old.size());

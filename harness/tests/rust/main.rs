@@ -78,7 +78,7 @@ fn failures(run: &Run) -> impl Iterator<Item = &Failure> {
     run.results.iter().flat_map(|result| &result.failures)
 }
 
-/// A failure's test fails on its variant, and passes on the legal one.
+/// A failure's test fails on its variant, even on a lucky heap, and passes on the legal one.
 fn test_shows(failure: &Failure, variant: &str) {
     let (folder, test) = (common::scratch(), failure.reproducer.clone().expect("a reproducer"));
     fs::write(folder.path().join("repro.rs"), test + include_str!("heap.rs")).unwrap();
@@ -87,7 +87,7 @@ fn test_shows(failure: &Failure, variant: &str) {
     );
     let repro = |variant: &str| {
         let mut command = common::command(folder.path().join("repro"));
-        command.env("VARIANT", variant);
+        command.env("VARIANT", variant).env("LUCKY", "1");
         command
     };
     common::succeed(&mut repro("none"));
