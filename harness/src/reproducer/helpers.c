@@ -348,6 +348,17 @@ static Number bytes_of(const char *measure) {
 
 static Number earlier;  // a measure, to compare a later one with
 
+#include <sys/resource.h>
+// A leak stops growing at a limit such as that of `ulimit -v`, which must not count as a pass.
+static void check_far_from_limits(void) {
+    struct rlimit space, writable;
+    getrlimit(RLIMIT_AS, &space);
+    getrlimit(RLIMIT_DATA, &writable);
+    if ((space.rlim_cur != RLIM_INFINITY && bytes_of(SPACE) > (Number)(space.rlim_cur / 2)) ||
+        (writable.rlim_cur != RLIM_INFINITY && bytes_of(WRITABLE) > (Number)(writable.rlim_cur / 2)))
+        CANNOT_CHECK("a limit on memory may have stopped the growth");
+}
+
 static Number levels;
 
 #include <sys/resource.h>

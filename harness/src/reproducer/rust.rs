@@ -75,7 +75,10 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach, runs: Runs) -> Wr
         body = braced(&format!("for spacer in 1..={ADDRESSES}"), body);
     }
     let has_init = subject.linked.is_some_and(|it| it.has_init);
-    let start = (has_init.then(|| "init();".into()).into_iter())
+    let may_run_out = matches!(breach.check, Levels(_) | Bounded(_))
+        || program::has_call(steps, &|it| it.op == Op::LimitBlocks);
+    let start = (may_run_out.then(|| "panic_without_backtrace();".into()).into_iter())
+        .chain(has_init.then(|| "init();".into()))
         .chain(handles.iter().map(|name| format!("let {name} = &Blocks::new();")))
         .chain(variables(steps).into_iter().map(|name| format!("let mut {name}: i128 = 0;")));
     // Blocks that leak would take all of the machine's memory if they were filled.
@@ -85,7 +88,7 @@ pub fn test(subject: Subject, steps: &[Step], breach: &Breach, runs: Runs) -> Wr
     );
     let source = format!(
         "{}\n// Save this as tests/repro.rs, add your {} as `static HEAP`{},\n\
-         // and run `cargo test --test repro`.\n#![allow(unused)]\n\n\
+         // and run `cargo test --test repro`.\n#![allow(unused, improper_ctypes)]\n\n\
          /// Whether a block is filled beyond its first page.\nconst FILLS_BLOCKS: bool = {};\n\n\
          #[test]\n{}\n\n{}",
         subject.title(breach.signature.clause),
@@ -187,7 +190,9 @@ impl Printer<'_> {
                 );
                 let check = self.assertion(&format!("{measure} - earlier < {}", bytes / 2));
                 let rounds = rounds(count, [first, self.body(body, Aim::Nowhere)?].concat());
-                [vec!["let mut earlier = 0;".into()], rounds, vec![check]].concat()
+                let doubt = (!self.is_limited.get()).then(|| "check_far_from_limits();".into());
+                let checks = [check].into_iter().chain(doubt).collect();
+                [vec!["let mut earlier = 0;".into()], rounds, checks].concat()
             }
             (Aim::Site(_), _) => rounds(
                 self.breach.calls.last().map_or(ROUNDS, |it| it.number + 1),

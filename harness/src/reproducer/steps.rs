@@ -324,14 +324,11 @@ impl<'a> Writer<'a> {
                 let check = self
                     .aimed(Aim::Everywhere, None)
                     .expect(&format!("{measure} - earlier < {}", bytes / 2));
-                Ok([
-                    rounds(
-                        count,
-                        [first, self.body(body, Aim::Nowhere)?, self.free_refused(body)?].concat(),
-                    ),
-                    check,
-                ]
-                .concat())
+                let round = [first, self.body(body, Aim::Nowhere)?, self.free_refused(body)?];
+                let has_own_limit = self.file.borrow().is_limited;
+                let doubt =
+                    (!has_own_limit).then(|| self.helper("check_far_from_limits", &[]) + ";");
+                Ok([rounds(count, round.concat()), check, Vec::from_iter(doubt)].concat())
             }
             Some((_, Some(last))) => {
                 Ok(rounds(last.number / self.least_calls(body).max(1) + 1, self.body(body, aim)?))

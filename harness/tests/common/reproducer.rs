@@ -88,6 +88,11 @@ impl Reproducer {
         self.run(|command| command.env("LD_PRELOAD", library))
     }
 
+    /// Runs it on a library, with at most so much address space.
+    pub fn within(&self, bytes: libc::rlim_t, library: impl AsRef<OsStr>) -> Ended {
+        self.run(|command| common::guard::limit_space(command, bytes).arg(library))
+    }
+
     fn run(&self, set_up: impl FnOnce(&mut Command) -> &mut Command) -> Ended {
         let mut command = common::command(self.0.path().join("repro"));
         let output = set_up(command.current_dir(&self.0)).output().unwrap();

@@ -89,6 +89,19 @@ fn a_sample_of_faults_is_confirmed() {
 }
 
 #[test]
+fn a_leak_that_a_limit_stops_is_no_pass() {
+    let (fault, folder) = (Zoo::fault("malloc/large_blocks_leak"), common::scratch());
+    let port = fault.build(folder.path());
+    let (_, run) = common::run(fault.check(&port).args(["--exact", "free.reuse"]));
+    let failures = run.results.into_iter().flat_map(|result| result.failures);
+    let mut sources = failures.filter_map(|failure| failure.reproducer);
+    let source = sources.find(|it| it.contains("bytes_of(SPACE) - earlier")).expect("a measure");
+    let reproducer = Reproducer::build(&source, tools::QUICK).unwrap();
+    reproducer.within(64 << 20, &port).expect(77, "the port").unwrap();
+    reproducer.within(3 << 30, "libc.so.6").expect(0, "glibc").unwrap();
+}
+
+#[test]
 #[ignore = "slow"]
 fn every_fault_is_confirmed() {
     tools::check_all(&faults(), confirm);

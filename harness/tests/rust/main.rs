@@ -87,11 +87,15 @@ fn test_shows(failure: &Failure, variant: &str) {
     );
     let repro = |variant: &str| {
         let mut command = common::command(folder.path().join("repro"));
-        command.env("VARIANT", variant).env("LUCKY", "1");
+        command.env("VARIANT", variant).envs([("LUCKY", "1"), ("RUST_BACKTRACE", "1")]);
         command
     };
     common::succeed(&mut repro("none"));
     assert!(!repro(variant).output().unwrap().status.success(), "{}", failure.rerun);
+    if failure.clause == "free.reuse" {
+        let limited = common::guard::limit_space(&mut repro(variant), 1 << 30).output().unwrap();
+        assert!(!limited.status.success(), "a limit hides the leak: {}", failure.rerun);
+    }
     assert!(most_resident_kib() < 4 << 20, "a test that shows a leak must not fill the machine");
 }
 
