@@ -22,7 +22,7 @@ pub enum Runs {
     Rows(usize),
 }
 
-/// How many times [`Runs::AtManyAddresses`] is.
+/// How often the steps run when an address may be right by luck.
 pub const ADDRESSES: u32 = 16;
 
 /// The whole file around the statements of the steps.
